@@ -1,5 +1,6 @@
 """The convergence loop, its result type, and loops that also work under `vmap` and `shard_map`."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -66,6 +67,54 @@ def when(needed: jax.Array, compute: Callable[[], State], otherwise: State) -> S
         return jax.tree.map(lambda a, b: jnp.where(needed, a, b), compute(), otherwise)
 
     return lax.cond(anywhere(needed), merged, lambda same: same, _settled(merged, otherwise))
+
+
+def singly(step: Callable[..., State], needed: Any, state: State, *operands: Any) -> State:
+    """`step(state, *operands)` if `needed`, and else `state`. `step` must close over no array.
+
+    Under `vmap` the members that need it take turns. So each follows its own branches, loops for
+    as long as it has to and stays in the cache, and the others cost nothing.
+    """
+    step = jax.jit(step)  # Traced once, however many vmaps there are.
+
+    @custom_vmap
+    def in_turns(needed: jax.Array, state: State, operands: Any) -> State:
+        members = jnp.arange(len(needed), dtype=jnp.int32)
+        waiting = jnp.where(needed, members, len(needed))
+
+        def turn(carry: tuple[State, jax.Array]) -> tuple[State, jax.Array]:
+            state, i = carry
+            # The index is clamped, so an operand that all members share needs only one row.
+            own, given = jax.tree.map(lambda a: _item(a, i), (state, operands))
+            state = jax.tree.map(lambda a, new: _put(a, new, i, 0), state, step(own, *given))
+            return state, jnp.where(members > i, waiting, len(needed)).min()
+
+        return while_loop(lambda carry: carry[1] < len(needed), turn, (state, waiting.min()))[0]
+
+    @in_turns.def_vmap
+    def on_more_members(size: int, batched: Any, needed: Any, state: Any, operands: Any) -> Any:
+        inner = needed.shape[-1]
+
+        def joined(a: jax.Array, has_axis: bool) -> jax.Array:
+            shape = a.shape[1 + has_axis :]
+            return jnp.broadcast_to(a, (size, inner, *shape)).reshape(size * inner, *shape)
+
+        def shared(a: jax.Array, has_axis: bool) -> jax.Array:
+            return joined(a, has_axis) if has_axis or len(a) > 1 else a
+
+        out = in_turns(
+            *jax.tree.map(joined, (needed, state), tuple(batched[:2])),
+            jax.tree.map(shared, operands, batched[2]),
+        )
+        out = jax.tree.map(lambda a: a.reshape(size, inner, *a.shape[1:]), out)
+        return out, jax.tree.map(lambda _: True, out)
+
+    one = jax.tree.map(lambda a: jnp.asarray(a)[None], (needed, state, operands))
+    return jax.tree.map(lambda a: a[0], in_turns(*one))
+
+
+_item = functools.partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+_put = functools.partial(lax.dynamic_update_index_in_dim, allow_negative_indices=False)
 
 
 def apart(compute: Callable[[], State], data: jax.Array) -> State:

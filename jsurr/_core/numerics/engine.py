@@ -15,7 +15,8 @@ from jax import lax
 
 from jsurr._core import loops
 from jsurr._core.checks.layout import from_rows, to_rows
-from jsurr._core.numerics import ranks, spectra
+from jsurr._core.numerics import ranks, remapping, spectra
+from jsurr._core.numerics.remapping import Arrangement
 
 Projection: TypeAlias = Callable[[jax.Array], jax.Array]
 
@@ -43,6 +44,13 @@ class Values:
     def reorder(self, y: jax.Array, previous: jax.Array) -> jax.Array:
         """The order of `y`, given one close to it. Ties stay as they were."""
         return ranks.sort_by(ranks.pick(to_rows(y, self.layer), previous), previous)
+
+    def follow(self, y: jax.Array, last: Arrangement, needed: Any = True) -> Arrangement:
+        """The values in the rank order of `y` if `needed`, and else as they were in `last`."""
+        return remapping.follow(to_rows(y, self.layer), self.ascending, last, needed)
+
+    def process(self, arrangement: Arrangement) -> jax.Array:
+        return from_rows(arrangement.rows, self.data.shape, self.layer)
 
     def shuffled(self, key: jax.Array) -> jax.Array:
         """The order of a shuffle of the data."""
@@ -126,28 +134,31 @@ def alternate(
     The first step remaps `projected`; `order` only breaks its ties.
     """
 
+    def running(state: Any) -> jax.Array:
+        return ~state[3] & (state[2] < max_iter)
+
     def step(state: Any) -> Any:
-        order, before, steps, done, last = state
-        steps += (~done & (steps < max_iter)).astype(jnp.int32)
-        order = values.reorder(before, order)
-        s = values.arrange(order)
+        arrangement, before, steps, done, last = state
+        # A search that has ended keeps its arrangement, so under vmap its state stands still.
+        arrangement = values.follow(before, arrangement, active := running(state))
+        s = values.process(arrangement)
         after = project(s)
         # Equal values have equal projections, and an equal projection gives the same order again.
-        done |= (after == before).all()
+        ended = (after == before).all()
         if tol is not None:
-            done |= distance(s, after) <= tol
+            ended |= distance(s, after) <= tol
         elif len(s) > 1:
             # Channels go on trading samples long after their fit has ceased to gain from it.
-            done, last = done | ((error := distance(s, after)) > (1 - _STALL) * last), error
-        return order, jnp.where(done | (steps >= max_iter), before, after), steps, done, last
+            ended, last = ended | ((error := distance(s, after)) > (1 - _STALL) * last), error
+        return arrangement, after, steps + active.astype(jnp.int32), done | (active & ended), last
 
-    # A search that has ended repeats its last step, so under vmap nothing has to be held still.
-    order, _, iterations, converged, _ = loops.while_loop(
-        lambda state: loops.anywhere(~state[3] & (state[2] < max_iter)),
+    start = Arrangement(ranks.place(values.ascending, order), order)
+    arrangement, _, iterations, converged, _ = loops.while_loop(
+        lambda state: loops.anywhere(running(state)),
         step,
-        (order, projected, jnp.int32(0), jnp.asarray(False), jnp.array(jnp.inf, projected.dtype)),
+        (start, projected, jnp.int32(0), jnp.asarray(False), jnp.array(jnp.inf, projected.dtype)),
     )
-    return Search(order, iterations, converged)
+    return Search(arrangement.order(), iterations, converged)
 
 
 def descend(

@@ -1,6 +1,7 @@
 """Random orders and rank remapping. No gradient passes through an order."""
 
 import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -37,20 +38,29 @@ def approximate(rows: jax.Array) -> jax.Array:
     )
     index, part = position >> _BITS, position & (_STEPS - 1)
     # Bin 0 stays empty, so that its running sum is where the first true bin starts.
-    counts = count(index + 1, bins).astype(rows.dtype)
-    ends = loops.apart(lambda: running_sum(counts).astype(jnp.int32), rows)
+    ends = running_count(count(index + 1, bins), rows.dtype)
     start = pick(ends, index)
     return jnp.minimum(start + ((pick(ends, index + 1) - start) * part >> _BITS), n - 1)
 
 
 def running_sum(x: jax.Array) -> jax.Array:
     """The cumulative sum along a last axis whose length is a multiple of `RUN`."""
+    within, earlier = _in_runs(x)
+    return (within + earlier).reshape(x.shape)
+
+
+def running_count(counts: jax.Array, dtype: Any = np.float32) -> jax.Array:
+    """`running_sum` of counts as int32, exact for totals that the float `dtype` can hold."""
+    within, earlier = _in_runs(counts.astype(dtype))
+    return loops.apart(lambda: (within + earlier).astype(jnp.int32), counts).reshape(counts.shape)
+
+
+def _in_runs(x: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The cumulative sums within runs of `RUN`, and the total of the runs before each."""
     # Within short runs, a product with a triangle of ones is faster than XLA's cumulative sum.
     runs, ones = x.reshape(*x.shape[:-1], -1, RUN), np.triu(np.ones((RUN, RUN), x.dtype))
     within = jnp.dot(runs, ones, precision="highest")
-    return (within + (jnp.cumsum(within[..., -1], -1) - within[..., -1])[..., None]).reshape(
-        x.shape
-    )
+    return within, (jnp.cumsum(within[..., -1], -1) - within[..., -1])[..., None]
 
 
 def permutation(key: jax.Array, n: int) -> jax.Array:

@@ -53,9 +53,12 @@ def pick(x: jax.Array, indices: jax.Array) -> jax.Array:
     return _pick(lax.stop_gradient(x), indices)
 
 
-def place(values: jax.Array, indices: jax.Array) -> jax.Array:
-    """The inverse of `take` for permutations: `result[..., indices] = values`, with no gradient."""
-    return _place(lax.stop_gradient(values), indices)
+def place(values: jax.Array, indices: jax.Array, length: int | None = None) -> jax.Array:
+    """`result[..., indices] = values` with no gradient: for permutations, the inverse of `take`.
+
+    The rows of the result are as long as those of `values`, or have the given `length`.
+    """
+    return _placer(length)(lax.stop_gradient(values), indices)
 
 
 def count(indices: jax.Array, bins: int) -> jax.Array:
@@ -80,18 +83,28 @@ def argsort(x: jax.Array) -> jax.Array:
 @jax.jit
 def sort_by(x: jax.Array, payload: jax.Array) -> jax.Array:
     """`take(payload, argsort(x))`, several times faster if no element of `x` has far to go."""
+
+    def in_turns(x: jax.Array, payload: jax.Array) -> jax.Array:
+        return loops.singly(lambda payload, x: sort_nearby(x, payload), True, payload, x)
+
     x = lax.stop_gradient(x)
-    if _most_rounds(x.shape[-1]) < 2:
-        return _sort_anywhere(x, payload)
-    return lax.platform_dependent(x, payload, cpu=_sort_nearby, default=_sort_anywhere)
+    if not worth_looking(x.shape[-1]):
+        return sort_anywhere(x, payload)
+    return lax.platform_dependent(x, payload, cpu=in_turns, default=sort_anywhere)
 
 
-def _scatter(values: jax.Array, indices: jax.Array) -> jax.Array:
+def worth_looking(n: int) -> bool:
+    """Whether `sort_nearby` can pay on rows of `n` elements."""
+    return _most_rounds(n) >= 2
+
+
+def _scatter(values: jax.Array, indices: jax.Array, length: int | None = None) -> jax.Array:
     if indices.size >= 2**31:
-        return lax.map(lambda row: _scatter(*row), (values, indices))
-    slots = jnp.zeros(values.size, values.dtype).at[_flat(indices, indices.shape[-1])]
+        return lax.map(lambda row: _scatter(*row, length), (values, indices))
+    shape = (*values.shape[:-1], length or values.shape[-1])
+    slots = jnp.zeros(math.prod(shape), values.dtype).at[_flat(indices, shape[-1])]
     out = slots.set(values.reshape(-1), mode="promise_in_bounds", wrap_negative_indices=False)
-    return out.reshape(values.shape)
+    return out.reshape(shape)
 
 
 @_rowwise
@@ -107,17 +120,22 @@ def _flat(indices: jax.Array, length: int) -> jax.Array:
     return (indices + rows.reshape(*indices.shape[:-1], 1)).reshape(-1)
 
 
-_place = _rowwise(_scatter)
+@functools.lru_cache(16)
+def _placer(length: int | None) -> Any:
+    return _rowwise(lambda values, indices: _scatter(values, indices, length))
 
 
-def _sort_anywhere(x: jax.Array, payload: jax.Array) -> jax.Array:
+def sort_anywhere(x: jax.Array, payload: jax.Array) -> jax.Array:
+    """`take(payload, argsort(x))` with no gradient."""
     return pick(payload, argsort(x))
 
 
-@_rowwise
-def _sort_nearby(x: jax.Array, payload: jax.Array) -> jax.Array:
-    """An element's rank is its position, plus the smaller elements to its right, minus the larger
-    ones to its left. Counting those vectorises and never branches."""
+def sort_nearby(x: jax.Array, payload: jax.Array) -> jax.Array:
+    """`sort_by` on a CPU, for one member of a batch at a time.
+
+    An element's rank is its position, plus the smaller elements to its right, minus the larger
+    ones to its left. Counting those vectorises and never branches.
+    """
     n, most = x.shape[-1], _most_rounds(x.shape[-1])
     limits = jnp.finfo(x.dtype) if jnp.issubdtype(x.dtype, jnp.floating) else jnp.iinfo(x.dtype)
     margin = _ROUND * most
@@ -136,7 +154,7 @@ def _sort_nearby(x: jax.Array, payload: jax.Array) -> jax.Array:
     return lax.cond(
         rounds <= most,
         lambda: _scatter(payload, loops.repeat(tally, positions(x), rounds)),
-        lambda: _sort_anywhere(x, payload),
+        lambda: sort_anywhere(x, payload),
     )
 
 

@@ -14,7 +14,7 @@ from jsurr._core.numerics.units import standardized
 
 # In a schedule of fewer than `_SHORT` relaxed steps, the first `_ROUGH` do without an exact sort.
 # A longer one would gain little time from that, and lose a little accuracy.
-_ROUGH, _SHORT = 10, 30
+_ROUGH, _SHORT = 16, 30
 
 
 def plain(
@@ -122,8 +122,8 @@ def relaxed(
     def step(state: tuple[jax.Array, jax.Array], i: jax.Array) -> tuple[jax.Array, jax.Array]:
         z, order = state
         p = project(z)
-        order = values.reorder(2 * p - z, order)
-        return relax(z, p, values.arrange(order), rough + i), order
+        new = values.follow(2 * p - z, engine.Arrangement(values.ascending, order))
+        return relax(z, p, values.process(new), rough + i), new.hint
 
     def shuffled() -> tuple[jax.Array, jax.Array]:
         return values.arrange(order := values.shuffled(key)), order
