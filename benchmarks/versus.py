@@ -72,7 +72,7 @@ def rows(checkouts: list[Path], folder: Path | None) -> Iterator[list[Any]]:
     info = {"return_info": True}
     for record, length in list(workers[0].lengths.items())[:-1]:
         fresh = [Worker(checkout, folder) for checkout in checkouts]
-        first = ratio(fresh, [(record, "test", 39, {})] * 2, 1) if length <= 4096 else np.nan
+        first = ratio(fresh, [(record, "test", 39, {})] * 2, 1)
         for worker in fresh:
             worker.process.communicate()
         n = max(16, 2**18 // length)
@@ -91,7 +91,7 @@ def rows(checkouts: list[Path], folder: Path | None) -> Iterator[list[Any]]:
         fourier = ratio(workers, [(record, "ft", 2**20 // length, {})] * 2, 30)
         found.append([np.median(plain), relaxed, fourier, first])
         yield [record, *found[-1], " and ".join(str(r[3]["steps"]) for r in requests)]
-    yield ["geometric mean", *np.exp(np.nanmean(np.log(found), 0)), ""]
+    yield ["geometric mean", *np.exp(np.mean(np.log(found), 0)), ""]
     for label, request, rounds in (
         ("joint iaaft on three channels", ("three channels", "iaaft", 8, info | JOINT), 1),
         ("a warm test of 39 ft", ("simulated, 512", "own", 39, {}), 30),

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jsurr
-from jsurr._core.runtime import dispatch, progress
+from jsurr._core.runtime import progress, threads
 
 X = np.random.default_rng(0).gamma(2, size=300).astype("f4")
 
@@ -32,7 +32,7 @@ def test_member_i_is_drawn_from_fold_in(key, either_width):
 def test_members_do_not_depend_on_how_the_work_is_split(key, method):
     whole = jsurr.ensemble(key, X, method, 1000)
     np.testing.assert_array_equal(jsurr.ensemble(key, X, method, 10), whole[:10])
-    with mock.patch.object(dispatch, "_cores", return_value=5):
+    with mock.patch.object(threads, "cores", return_value=5):
         pieces = list(jsurr.batches(key, X, method, 1000, start=37, batch_size=300))
     assert [len(piece) for piece in pieces] == [300, 300, 300, 63]
     np.testing.assert_array_equal(np.concatenate(pieces), whole[37:])
@@ -123,14 +123,41 @@ def test_bad_arguments(key, method, n, message):
         jsurr.ensemble(key, X, method, n)
 
 
-def test_batches_checks_at_once_and_leaves_no_threads(key):
+def test_batches_checks_at_once_and_piles_up_no_threads(key):
     with pytest.raises(ValueError, match="start=11"):
         jsurr.batches(key, X, jsurr.ft, 10, start=11)
     assert list(jsurr.batches(key, X, jsurr.ft, 10, start=10)) == []
-    endless = jsurr.batches(key, X, jsurr.ft, 10**9, batch_size=5)
-    assert next(endless).shape == (5, len(X))
-    endless.close()
-    assert not [t for t in threading.enumerate() if t.name.startswith("jsurr")]
+    before = threading.active_count()
+    for _ in range(threads.cores() + 2):
+        endless = jsurr.batches(key, X, jsurr.ft, 10**9, batch_size=5)
+        assert next(endless).shape == (5, len(X))
+        endless.close()
+    assert threading.active_count() <= before + threads.cores()
+
+
+def test_a_queue_that_is_left_finishes_what_has_begun_and_drops_the_rest():
+    begun, leaving, ended = threading.Event(), threading.Event(), []
+
+    def work(i):
+        begun.set()
+        leaving.wait(10)
+        ended.append(i)
+
+    with threads.Queue(1) as queue:
+        for i in range(3):
+            queue.put(work, i)
+        queue._pending[-1].add_done_callback(lambda _: leaving.set())
+        begun.wait(10)
+    assert ended == [0]
+
+
+def test_a_queue_inside_a_queue_has_workers_of_its_own():
+    def nested(depth):
+        with threads.Queue(1) as queue:
+            queue.put(nested, depth - 1) if depth else queue.put(int)
+            return queue.get() + 1
+
+    assert nested(2) == 3
 
 
 def test_an_interrupt_stops_the_work(key):

@@ -5,12 +5,9 @@ member is always computed by the same program in the same lane, however the work
 Statistics are programs of their own, so that a new one does not compile the method again.
 """
 
-import collections
 import math
-import os
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +19,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jsurr._core import loops
 from jsurr._core.numerics import noise
-from jsurr._core.runtime import blocks, programs
+from jsurr._core.runtime import blocks, programs, threads
 from jsurr._core.runtime.programs import tracing as tracing
 
 # One call of a compiled program computes up to this many samples, for about this long. That
@@ -66,7 +63,9 @@ class Job:
         """XLA runs one program mostly on one core, so each core gets programs of its own."""
         key, member, measures = _placed((self.key, self.member, self.measures), self.device)
         zero, place = np.int32(0), self.device and key.sharding
-        draw = programs.compiled(_blocks, (4, 5), key, member, zero, zero, self.width, capacity)
+        arguments = (key, member, zero, zero, self.width, capacity)
+        # A member that fills a block alone may be the only one, and then needs XLA's threads.
+        draw = programs.compiled(_blocks, (4, 5), *arguments, one_core=self.width > 1)
         shape = jax.tree.leaves(draw.program.out_info)[0]
         shape = jax.ShapeDtypeStruct(shape.shape, shape.dtype, sharding=place)
         steps = [programs.compiled(_each, (), measure, shape, zero) for measure in measures]
@@ -79,31 +78,26 @@ class Job:
             values = tuple(step(m, jax.tree.leaves(out)[0], members) for step, m in pairs)
             jax.block_until_ready((out, values))
             draw.pace = {work: (time.perf_counter() - began) / count}
-            return out, values
+            return first, count, (out, values)
 
         def affordable() -> int:
             """How many blocks a task has time for, or 0 if none has been timed."""
             return math.ceil(_TASK_SECONDS / max(draw.pace.get(work, math.inf), 1e-9))
 
         if last - block <= min(max(affordable() // 16, 1), capacity):  # Threads would not pay.
-            yield block, last - block, run(block, last - block)
+            yield run(block, last - block)
             return
-        workers = _cores()
-        pending: collections.deque[tuple[int, int, Future]] = collections.deque()
-        pool = ThreadPoolExecutor(workers, thread_name_prefix="jsurr")
-        try:
-            while pending or block < last:
+        cores = threads.cores()
+        with threads.Queue(cores) as queue:
+            while queue or block < last:
                 # Until a block has been timed, each worker gets one. Towards the end tasks
                 # shrink, so that the workers finish together, unless they are short anyway.
-                while block < last and len(pending) < workers * (3 if affordable() else 1):
-                    even = max((last - block) // (2 * workers), affordable() // 8, 1)
+                while block < last and len(queue) < cores * (3 if affordable() else 1):
+                    even = max((last - block) // (2 * cores), affordable() // 8, 1)
                     count = min(even, affordable() or 1, capacity, last - block)
-                    pending.append((block, count, pool.submit(run, block, count)))
+                    queue.put(run, block, count)
                     block += count
-                first, count, future = pending.popleft()
-                yield first, count, future.result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+                yield queue.get()
 
     def _on_mesh(self, block: int, last: int, capacity: int) -> Iterator[tuple[int, int, Any]]:
         assert self.mesh is not None
@@ -143,12 +137,6 @@ def each(measure: programs.Staged, series: Any, device: Any = None) -> Any:
 
 def _capacity(width: int, samples: int) -> int:
     return max(1, _TASK_SAMPLES // (width * samples))
-
-
-def _cores() -> int:
-    if jax.default_backend() != "cpu":
-        return 2  # One thread feeds the device while the other fetches a result.
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _sliceable(a: Any) -> Any:

@@ -21,6 +21,10 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, get_opaque_trace_state
 _KEPT = 48
 # The parameters that hold custom derivative rules. They are new objects in every trace.
 _RULES = {"jvp_jaxpr_fun", "fwd_jaxpr_thunk", "bwd", "out_trees"}
+_ONE_CORE = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_multi_thread_eigen": False,
+}
 
 
 @dataclass(frozen=True)
@@ -90,14 +94,26 @@ class Compiled:
             return self.program(*arguments)
 
 
-def compiled(f: Callable[..., Any], static: tuple[int, ...], *arguments: Any) -> Compiled:
-    """`f` compiled here and now, because other threads would not see the caller's settings."""
+def compiled(
+    f: Callable[..., Any], static: tuple[int, ...], *arguments: Any, one_core: bool = False
+) -> Compiled:
+    """`f` compiled here and now, because other threads would not see the caller's settings.
+
+    With `one_core` it does not spread its operations over a CPU's cores, which have other work.
+    """
     with plain_settings():
         traced = jitted(f, arguments, static).trace(*arguments)
         places = tuple(getattr(a, "sharding", None) for a in jax.tree.leaves(arguments))
         found = _recent(traced.jaxpr, places)
-        found.program = found.program or traced.lower().compile()
+        found.program = found.program or _compile(traced.lower(), one_core)
     return found
+
+
+def _compile(lowered: Any, one_core: bool) -> Any:
+    if one_core and jax.default_backend() == "cpu":
+        with contextlib.suppress(jax.errors.JaxRuntimeError):  # XLA may rename its options.
+            return lowered.compile(_ONE_CORE)
+    return lowered.compile()
 
 
 def tracing() -> bool:
