@@ -28,14 +28,10 @@ def bits(key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
     def hashed() -> jax.Array:
         return lax.bitwise_xor(*_threefry(words, counts))
 
-    def in_a_kernel_of_its_own() -> jax.Array:
-        # Fused into what uses it, the hash would be repeated and not vectorised. XLA cannot tell
-        # that this branch is always taken, and fuses nothing across it.
-        return loops.when(words[0] | 1 != 0, hashed, jnp.zeros_like(counts))
-
-    if counts.size < _WORTH_A_KERNEL:
-        return hashed().reshape(shape)
-    return lax.platform_dependent(cpu=in_a_kernel_of_its_own, default=hashed).reshape(shape)
+    # Fused into what uses it, the hash would be repeated and not vectorised.
+    return (hashed() if counts.size < _WORTH_A_KERNEL else loops.apart(hashed, words)).reshape(
+        shape
+    )
 
 
 def uniform(key: jax.Array, n: int, dtype: Any) -> jax.Array:

@@ -177,7 +177,8 @@ def _flat(mesh: Mesh) -> Mesh:
 
 def _block(key: jax.Array, member: Callable[[jax.Array], Any], block: Any, width: int) -> Any:
     indices = block * width + jnp.arange(width, dtype=jnp.int32)
-    return loops.vectorize(lambda i: member(noise.fold_in(key, i)), indices)
+    keys = loops.apart(lambda: jax.vmap(noise.fold_in, (None, 0))(key, indices), indices)
+    return loops.vectorize(member, keys)
 
 
 def _blocks(key: jax.Array, member: Any, first: Any, count: Any, width: int, capacity: int) -> Any:
