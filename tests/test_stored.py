@@ -1,6 +1,7 @@
 """Results that a release pickled open whole in every later one.
 
-The file holds one result of each type as the first release wrote it, and their fields as lists.
+Each file holds the kinds of result that a release added, as it wrote them, and their fields as
+lists.
 """
 
 import pickle
@@ -12,9 +13,11 @@ import pytest
 
 import jsurr
 
-RESULTS, FIELDS = pickle.loads(
-    Path(__file__).with_name("stored").joinpath("results-v1.pickle").read_bytes()
-)
+RESULTS, FIELDS = {}, {}
+for path in sorted(Path(__file__).with_name("stored").glob("*.pickle")):
+    results, fields = pickle.loads(path.read_bytes())
+    RESULTS |= results
+    FIELDS |= fields
 
 
 @pytest.mark.parametrize("name", RESULTS)
@@ -34,3 +37,8 @@ def test_old_tests_still_warn_and_gain_the_corrections():
     assert (test.names, test.calibrated) == (None, False)
     assert table.adjusted("stepdown").min() == table.familywise_pvalue.min()
     assert table.clusters().labels.shape == (3,)
+
+
+def test_every_result_type_has_a_stored_example():
+    types = {value for value in vars(jsurr).values() if isinstance(value, type)}
+    assert types == set(map(type, RESULTS.values()))
