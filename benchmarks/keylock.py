@@ -192,7 +192,7 @@ def hurst(run: Run) -> None:
     def paint(axes: Any) -> None:
         process_key, key = keys(0)
         x = joined_paths(process_key, length, "unit time")
-        titles = {"wavelet variance": LEVELS, "Hurst exponent, Figure 3": FINE}
+        titles = {"wavelet variance": LEVELS, "Hurst exponent H": FINE}
         for row, (method, values) in zip(axes, found.items(), strict=True):
             row[0].plot(METHODS[method](key, x), linewidth=0.7, label=method)
             row[0].plot(x, color="black", linewidth=0.7, label="data")
@@ -203,13 +203,14 @@ def hurst(run: Run) -> None:
                 places = range(1, band.shape[1] + 1)
                 ax.fill_between(places, *band, alpha=0.3, linewidth=0, label="95 % of surrogates")
                 ax.plot(places, values[0, 0, part], color="black", linewidth=0.8, label="data")
-                ax.set(title=title, xlabel="block")
-            row[1].set(xlabel="level", yscale="log")
+                ax.set(xlabel="stretch of the path, 1 to 16", ylabel=title)
+            row[1].set(title="variance by scale", xlabel="level, fine to coarse", yscale="log")
+            row[2].set_title("smoothness along the path")
             row[1].legend()
             shares = share_below(values[..., COARSE])
             row[3].plot(range(1, 9), shares[0], color="black", marker="o", label="this series")
             row[3].plot(range(1, 9), shares.mean(0), color="C1", label=f"mean of {tests}")
-            row[3].set(title="Hurst exponent, Figure 4", xlabel="block")
+            row[3].set(title="the data's H among its surrogates", xlabel="stretch, 1 to 8")
             row[3].set_ylabel("share of surrogates below")
             row[3].set_ylim(-0.05, 1.05)
         axes[0, 3].legend()

@@ -94,15 +94,18 @@ def powers(run: Run) -> None:
     common.table(header, ([name, *percent(rates)] for name, rates in local.items()))
 
     def paint(axes: Any) -> None:
+        across = "power to which a linear series is raised"
         for name in METHODS:
             axes[0].errorbar(POWERS, bias[name], spread[name], marker=".", capsize=2)
             axes[1].plot(POWERS, 100 * fit[name], marker=".")
             axes[2].plot(POWERS, 100 * local[name], marker=".", label=name)
-        axes[0].set(title="Figure 1", xlabel="power", ylabel="R(1), surrogates less data")
-        axes[2].legend()
-        for ax, title in zip(axes[1:], ["2a: AR(1) fit", "2b: local average fit"], strict=True):
+        axes[0].set(title="Bias of the surrogates", xlabel=across)
+        axes[0].set_ylabel("lag-1 autocorrelation,\nsurrogates less data")
+        axes[2].legend(title="surrogates")
+        titles = ["Tests with a linear fit", "Tests with a nonlinear (local average) fit"]
+        for ax, title in zip(axes[1:], titles, strict=True):
             ax.axhline(5, color="gray", linewidth=0.8)
-            ax.set(title=f"Figure {title}", xlabel="power", ylabel="rejections, %", ylim=(-3, 103))
+            ax.set(title=title, xlabel=across, ylabel="rejections at 5 %, in %", ylim=(-3, 103))
 
     run.draw("kugiumtzis-powers", 1, 3, paint)
 
@@ -140,15 +143,20 @@ def volterra(run: Run, label: str, x: np.ndarray, names: list[str], n: int) -> N
     def paint(axes: Any) -> None:
         terms = np.arange(2, 67)
         for name, r in results.items():
-            (line,) = axes[1].plot(terms, r.significance[1:66], label=name)
+            (line,) = axes[1].plot(terms, r.significance[1:66])
             band = np.quantile(r.null_distribution[:, 1:66], [0.025, 0.975], axis=0)
-            axes[0].fill_between(terms, *band, color=line.get_color(), alpha=0.4, linewidth=0)
-        axes[0].plot(terms, r.statistic[1:66], color="black")
-        axes[0].set(title=f"{label}: data and 95 % bands", xlabel="terms", ylabel="ρ")
+            style = {"color": line.get_color(), "alpha": 0.4, "linewidth": 0}
+            axes[0].fill_between(terms, *band, label=f"95 % of {name} surrogates", **style)
+        axes[0].plot(terms, r.statistic[1:66], color="black", label="data")
+        axes[0].set(title=f"{label.capitalize()}: a polynomial's fit", ylabel="fit ρ")
         axes[1].axhline(2, color="gray", linewidth=0.8)
-        axes[1].axvline(11.5, color="gray", linewidth=0.8)
-        axes[1].set(title="significance", xlabel="terms", ylabel="S")
-        axes[0].legend(*axes[1].get_legend_handles_labels(), loc="lower right")
+        axes[1].set(title="The data's distance from its surrogates")
+        axes[1].set_ylabel("S, in standard deviations")
+        axes[0].legend(loc="lower right")
+        for ax in axes:
+            ax.axvline(11.5, color="gray", linewidth=0.8)
+            ax.set_xlabel("terms (nonlinear from the 12th on)")
+        ax.figure.set_size_inches(7, 2.6)
 
     run.draw(f"kugiumtzis-{label}", 1, 2, paint)
 

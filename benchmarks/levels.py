@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import nulls
 import numpy as np
 import simulation
-from simulation import KEY, METHODS, NULLS, STATISTICS, N, Run, percent
+from simulation import KEY, METHODS, NULLS, STATISTICS, N, Run, in_words, percent
 
 import jsurr
 from jsurr import processes
@@ -115,6 +115,11 @@ def report(run: Run, models: list[str], tests: int, n: int = N) -> tuple[np.ndar
     return both
 
 
+def name_statistics(ax: Any) -> None:
+    ax.set_xticks(range(len(STATISTICS)), map(in_words, STATISTICS), rotation=90)
+    ax.set_xlabel("statistic")
+
+
 def calibrated(run: Run) -> None:
     common.heading("Calibrated `iaaft`: rejections in % of one-sided tests at 5 %, n = m = 19")
     both = report(run, CLASSIC, 400)
@@ -128,12 +133,12 @@ def calibrated(run: Run) -> None:
             for (row, column), level in np.ndenumerate(worse):
                 colour = "white" if level > 40 else "black"
                 ax.text(column, row, f"{level:.0f}", ha="center", va="center", color=colour)
-            ax.set_xticks(range(len(STATISTICS)), STATISTICS)
-            ax.set_yticks(range(len(CLASSIC)), CLASSIC)
-            ax.set(title=title, xlabel="statistic")
+            name_statistics(ax)
+            ax.set(title=title, yticks=[])
+        axes[0].set_yticks(range(len(CLASSIC)), map(in_words, CLASSIC))
         axes[0].set_ylabel("model that obeys the null hypothesis")
         ax.figure.colorbar(image, label="tests at 5 % that reject, worse tail, %", extend="both")
-        ax.figure.set_size_inches(8.5, 3.2)
+        ax.figure.set_size_inches(9, 4)
 
     run.draw("calibration", 1, 2, paint)
 
@@ -221,11 +226,15 @@ def methods(run: Run) -> None:
         for ax, name in zip(axes, COMPARED, strict=True):
             worse = np.array([100 * levels[name][m].max(0) for m in models[:-1]])
             image = ax.imshow(worse, cmap="Reds", vmin=5, vmax=60, aspect="auto")
-            ax.set_xticks(range(len(STATISTICS)), STATISTICS, rotation=90)
+            name_statistics(ax)
             ax.set(title=name, yticks=[])
-        axes[0].set_yticks(range(len(worse)), models[:-1])
-        ax.figure.colorbar(image, label="level in the worse tail, %", extend="both")
-        ax.figure.set_figwidth(10)
+        axes[0].set_yticks(range(len(worse)), map(in_words, models[:-1]))
+        axes[0].set_ylabel("linear model")
+        ax.figure.colorbar(image, label="tests that reject, worse tail, %", extend="both")
+        ax.figure.suptitle(
+            "Rejections of linear series by five methods, in uncalibrated tests at 5 %"
+        )
+        ax.figure.set_size_inches(11, 3.9)
 
     run.draw("levels", 1, len(COMPARED), paint)
 

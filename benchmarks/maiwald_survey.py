@@ -103,7 +103,8 @@ def sweep(run: Run) -> None:
         for j, (ax, label) in enumerate(zip(axes, labels, strict=True)):
             for i, name in enumerate(series):
                 ax.errorbar(alphas, mean[i, :, j], deviation[i, :, j], marker=".", label=name)
-            ax.set(title=label, xlabel="strength of the randomisation")
+            ax.set(xlabel="strength (0: data, 1: random phases)", ylabel=label)
+        ax.figure.suptitle("Four statistics of four series, as their Fourier phases are randomised")
         axes[3].set_xscale("symlog", linthresh=0.01)
         axes[3].set_xlim(left=-0.002)
         axes[0].legend()
@@ -175,9 +176,12 @@ def curves(run: Run) -> None:
     common.heading("Figures 2.9 and 2.10: rejections in %")
     print(f"Each point is {run.tests(300)} two-sided tests at 5 % with 39 surrogates.\n")
     sweeps = {
-        "logistic map, length": ([N] if run.quick else [64, N, 2048], TRACKED[:2]),
-        "share of Rössler": ([0, 0.4, 0.6, 0.8, 1], TRACKED[:2]),
-        "Van der Pol, μ": ([0.03, 0.3, 1, 3], [TRACKED[0], *TRACKED[2:]]),
+        "length of a logistic map's series": ([N] if run.quick else [64, N, 2048], TRACKED[:2]),
+        "share of Rössler chaos in linear noise": ([0, 0.4, 0.6, 0.8, 1], TRACKED[:2]),
+        "nonlinearity μ of a Van der Pol oscillator": (
+            [0.03, 0.3, 1, 3],
+            [TRACKED[0], *TRACKED[2:]],
+        ),
     }
     panels = []
     for i, (label, (points, names)) in enumerate(sweeps.items()):
@@ -201,10 +205,12 @@ def curves(run: Run) -> None:
             for method, marker, row in zip(CURVED, "osv^x+", rates, strict=True):
                 ax.plot(points, 100 * row, marker=marker, fillstyle="none", lw=1, label=method)
             ax.axhline(5, color="gray", linewidth=0.8)
-            ax.set(
-                title=name, xlabel=label, ylim=(-4, 104), xscale="log" if points[0] else "linear"
-            )
-        axes[0, 0].legend()
+            ax.set(title=f"statistic: {name}", xlabel=label, ylim=(-4, 104))
+            ax.set_xscale("log" if points[0] else "linear")
+            ax.set_xticks(points, map(str, points))
+            ax.minorticks_off()
+        axes[0, 0].legend(title="surrogates", ncols=2)
+        ax.figure.suptitle("How often tests at 5 % reject, as nonlinearity becomes easier to see")
         for ax in axes[:, 0]:
             ax.set_ylabel("rejections, %")
 
@@ -324,7 +330,10 @@ def transformations(run: Run) -> None:
                 label = None if i else "estimates from three series"
                 ax.plot(scores[i], estimates[name][i], color="C0", linewidth=0.8, label=label)
             ax.plot(grid, h(grid), "k:", label="the true function")
-            ax.set(title=f"model {name}", xlabel="Gaussian value", ylabel="observed value")
+            ax.set(
+                title=simulation.in_words(name), xlabel="Gaussian value", ylabel="observed value"
+            )
+        ax.figure.suptitle("The function from Gaussian to observed values, as AAFT estimates it")
         axes[1, 3].legend(*axes[0, 0].get_legend_handles_labels(), loc="center")
         axes[1, 3].set_axis_off()
 

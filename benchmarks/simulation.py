@@ -100,6 +100,30 @@ MODELS: dict[str, tuple[Callable[[jax.Array], jax.Array], float, float]] = {
 }
 NULLS = [f"M{i}" for i in range(1, 8)]
 STATISTICS = [*(f"T{i}" for i in range(1, 9)), "R(1)", "step"]
+# What figures call the papers' models and statistics.
+_WORDS = {
+    "M1": "white noise, squared",
+    "M2": "uniform white noise",
+    "M3": "nearly white noise, cubed",
+    "M4": "very smooth noise",
+    "M5": "very smooth noise, cubed",
+    "M6": "AR(2), cubed",
+    "M7": "slower AR(2), cubed",
+    "T1": "cubic asymmetry",
+    "T2": "count of falls",
+    "T3": "rises less falls",
+    "T4": "fall asymmetry",
+    "T5": "product of three",
+    "T6": "product of five",
+    "T7": "time invariance",
+    "T8": "correlation sum",
+    "R(1)": "autocorrelation",
+}
+
+
+def in_words(name: str) -> str:
+    return f"{_WORDS[name]}: {name}" if name in _WORDS else name.replace("step", "mean step")
+
 
 # Each method, with its default numbers of tests and of surrogates in a test.
 METHODS: dict[str, tuple[Callable[..., Any], int, int]] = {

@@ -17,6 +17,7 @@ import jsurr
 
 KEY = jax.random.key(0)
 RELAXED = functools.partial(jsurr.relaxed_iaaft, steps=10)
+STEPS = (3, 5, 7, 10, 11, 12, 15, 20, 30, 50, 200)
 FIRST_TEST = """
 import time, jax, jsurr
 x, key = jsurr.datasets.sunspots(), jax.random.key(0)
@@ -69,6 +70,14 @@ def floor_rows(records: dict[str, np.ndarray]) -> Iterator[list[Any]]:
         yield [name, len(x), ours / steps, floor / 50, ours / steps / (floor / 50), plain / ours]
 
 
+def step_rows(records: dict[str, np.ndarray]) -> Iterator[list[Any]]:
+    for name, x in records.items():
+        methods = [jsurr.iaaft, *(functools.partial(jsurr.relaxed_iaaft, steps=s) for s in STEPS)]
+        n = max(16, 2**18 // len(x))
+        plain, *errors = (mean_error(x, jsurr.ensemble(KEY, x, f, n)) for f in methods)
+        yield [name, *(f"{error / plain:.2f}" for error in errors)]
+
+
 def cache_rows() -> Iterator[list[Any]]:
     calls = ["surrogate_test(key, x, jsurr.iaaft, jsurr.stats.time_asymmetry)"]
     for call in [*calls, "nonlinearity_test(key, x)"]:
@@ -96,7 +105,7 @@ def study_rows() -> Iterator[list[Any]]:
 
 def main() -> None:
     parser = common.parser(__doc__)
-    sections = ["peers", "floor", "study", "cache"]
+    sections = ["peers", "floor", "steps", "study", "cache"]
     parser.add_argument("--sections", nargs="+", choices=sections, default=sections)
     parser.add_argument("--here", action="store_true", help="use all cores, and not also just one")
     arguments = parser.parse_args()
@@ -113,6 +122,9 @@ def main() -> None:
         common.heading("iaaft in ns per sample and iteration")
         header = ["record", "N", "iaaft", "two FFTs", "times that floor", "times as fast as NumPy"]
         common.table(header, floor_rows(records))
+    if "steps" in arguments.sections:
+        common.heading("The mean Δ of relaxed_iaaft over that of iaaft")
+        common.table(["steps", *map(str, STEPS)], step_rows(records))
     if "study" in arguments.sections:
         common.heading("A level study: 400 tests with 99 AAFT surrogates of 512 samples, seconds")
         common.table(["first call", "warm", "NumPy", "times as fast"], study_rows())

@@ -178,12 +178,12 @@ def relaxed_iaaft(
     Keeps exactly: the values, or with `match="spectrum"` the Fourier amplitudes.
     Keeps roughly: the other of the two; with `joint`, the cross-spectra.
     Gradient: rearrangement. With `match="spectrum"`, exact in `x` and in `amplitudes`.
-    Cost: two FFTs and at most one sort per step. Below 30 steps, the first ten need no sort.
+    Cost: two FFTs and at most one sort per step. Below 30 steps, the first 16 need no sort.
     Paper: new here; the step is that of Luke, Inverse Problems 21, 37 (2005).
 
     Args:
         steps: The number of relaxed steps. About 10 reach the accuracy of `iaaft`, and more keep
-            improving on it.
+            improving on it. Below 10 the search still swings, so a further step can be worse.
         max_iter: A cap on relaxed and closing steps together. If it binds, the schedule is
             shortened to fit and `info.converged` is False.
 
