@@ -94,7 +94,7 @@ def powers(run: Run) -> None:
     common.table(header, ([name, *percent(rates)] for name, rates in local.items()))
 
     def paint(axes: Any) -> None:
-        across = "power to which a linear series is raised"
+        across = "exponent on a linear series"
         for name in METHODS:
             axes[0].errorbar(POWERS, bias[name], spread[name], marker=".", capsize=2)
             axes[1].plot(POWERS, 100 * fit[name], marker=".")
@@ -102,7 +102,7 @@ def powers(run: Run) -> None:
         axes[0].set(title="Bias of the surrogates", xlabel=across)
         axes[0].set_ylabel("lag-1 autocorrelation,\nsurrogates less data")
         axes[2].legend(title="surrogates")
-        titles = ["Tests with a linear fit", "Tests with a nonlinear (local average) fit"]
+        titles = ["Tests with a linear fit", "Tests with a nonlinear fit"]
         for ax, title in zip(axes[1:], titles, strict=True):
             ax.axhline(5, color="gray", linewidth=0.8)
             ax.set(title=title, xlabel=across, ylabel="rejections at 5 %, in %", ylim=(-3, 103))
