@@ -100,7 +100,7 @@ def worth_looking(n: int) -> bool:
 
 def _scatter(values: jax.Array, indices: jax.Array, length: int | None = None) -> jax.Array:
     if indices.size >= 2**31:
-        return lax.map(lambda row: _scatter(*row, length), (values, indices))
+        return lax.map(lambda row: _scatter(row[0], row[1], length), (values, indices))
     shape = (*values.shape[:-1], length or values.shape[-1])
     slots = jnp.zeros(math.prod(shape), values.dtype).at[_flat(indices, shape[-1])]
     out = slots.set(values.reshape(-1), mode="promise_in_bounds", wrap_negative_indices=False)
