@@ -115,7 +115,7 @@ def main() -> None:
     records = common.speed_records(arguments.data)
     if "peers" in arguments.sections:
         name, x = next(pair for pair in records.items() if len(pair[1]) == 4096)
-        common.heading(f"Beside the peers: {name}, 4096 samples")
+        common.heading(f"Beside the peers, on 4096 samples: {name}")
         header = ["method", "peer", "Δ", "its Δ", "ms each", "its ms", "times as fast"]
         common.table(header, peer_rows(peers.prepared(x)))
     if "floor" in arguments.sections and arguments.here:
