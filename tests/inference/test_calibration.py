@@ -131,12 +131,13 @@ def test_advice_differs_from_what_was_done():
 @pytest.mark.slow
 class TestNonlinearity:
     def test_it_finds_the_sunspots_whatever_their_units(self):
-        result = jsurr.nonlinearity_test(KEY, SPOTS)
+        whole = np.asarray(jsurr.datasets.sunspots())
+        result = jsurr.nonlinearity_test(KEY, whole)
         assert isinstance(result, jsurr.SurrogateTestResult)
         assert result.pvalue == result.parts.familywise_pvalue.min() <= 0.01
         carrier = result.parts.names[result.parts.statistic.argmax()]
         assert f"strongest evidence is the {carrier}" in " ".join(str(result).split())
-        assert jsurr.nonlinearity_test(KEY, SPOTS * 2.0**-60).pvalue == result.pvalue
+        assert jsurr.nonlinearity_test(KEY, whole * 2.0**-60).pvalue == result.pvalue
 
     def test_it_holds_its_level_where_iaaft_does_not(self, compilations):
         def pvalue(i):
