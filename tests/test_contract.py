@@ -179,6 +179,7 @@ def test_units_do_not_matter(method, scale):
     np.testing.assert_allclose(method(KEY, x * np.float32(scale)) / scale, method(KEY, x), 1e-4)
 
 
+@pytest.mark.slow
 def test_integers_of_odd_length_with_a_legacy_key(method):
     x = method.data(ODD, "i2")
     s = method(jax.random.PRNGKey(0), x)

@@ -30,6 +30,7 @@ def test_the_null_distribution_holds_the_scores_on_the_datas_scale():
 
 
 @pytest.mark.xdist_group("calibration")
+@pytest.mark.slow
 def test_calibration_cures_a_test_that_rejects_a_true_null():
     study = functools.partial(
         jsurr.rejection_rate, KEY, cubed, QUICK, stats.mean_step, n=19, alternative="less"
@@ -41,6 +42,7 @@ def test_calibration_cures_a_test_that_rejects_a_true_null():
 
 
 @pytest.mark.xdist_group("calibration")
+@pytest.mark.slow
 def test_a_calibrated_result_says_so_and_a_biased_one_points_to_it():
     test = functools.partial(jsurr.surrogate_test, KEY, cubed(KEY), QUICK, n=39)
     assert "calibrate=True" in "".join(test(stats.mean_step).warnings)

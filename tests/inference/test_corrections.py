@@ -88,6 +88,7 @@ def test_the_field_pvalue_counts_each_rows_rejections(seed, alternative):
 
 
 @pytest.mark.filterwarnings("ignore:With 99 surrogates a lone discovery")
+@pytest.mark.slow
 def test_every_correction_holds_its_level_on_correlated_noise():
     def rejections(seed):
         result = result_of(smooth_rows(seed, (12, 12)))

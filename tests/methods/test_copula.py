@@ -148,6 +148,7 @@ def test_records_are_fresh_and_as_smooth_as_the_data(key):
     assert np.abs(drawn[:, [0, 1, -2, -1]] - x[[0, 1, -2, -1]]).max() < 0.01
 
 
+@pytest.mark.slow
 def test_records_lose_nonlinear_structure(key):
     x = jsurr.processes.logistic(key, N)
     falls = (np.diff(records(key, x)) < 0).mean()

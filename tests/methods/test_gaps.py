@@ -65,6 +65,7 @@ def test_masked_and_missing_entries_are_gaps(key):
 
 
 @pytest.mark.parametrize("values", [[], [2], [2, 2, 2], [1, 5], [3, 1, 2]])
+@pytest.mark.slow
 def test_records_that_are_nearly_all_gaps(key, values):
     x = np.full(N, np.nan, "f4")
     x[7 * np.arange(len(values))] = values

@@ -112,6 +112,7 @@ def test_units_change_neither_accuracy_nor_effort(scale, offset):
         ("sine", 1.6e-3, 1.5e-3),
     ],
 )
+@pytest.mark.slow
 def test_table_1_of_venema(name, plain, stochastic):
     x = table_1_signal(name)
     (s, first), (_, second) = many(jsurr.iaaft, x, 1000), many(jsurr.siaaft, x)

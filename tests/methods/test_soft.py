@@ -96,6 +96,7 @@ def test_gradients_agree_with_finite_differences(key, method, which):
 @pytest.mark.parametrize("method", [aaft, iaaft])
 @pytest.mark.parametrize("x", [TIED, np.arange(N) % 2.0, np.ones(N)], ids=["tied", "two", "one"])
 @pytest.mark.parametrize("temperature", [0.1, 1e-300])
+@pytest.mark.slow
 def test_gradients_are_finite_at_ties_and_empty_bins(key, method, x, temperature):
     amplitudes = np.where(np.arange(N // 2 + 1) % 2, AMPLITUDES, 0)
     for leaf in run(method, key, x, temperature, amplitudes)[1]:

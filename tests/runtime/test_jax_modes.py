@@ -28,6 +28,7 @@ def cubes(s):
     return jnp.mean(jnp.diff(s) ** 3)
 
 
+@pytest.mark.slow
 def test_a_sharded_batch_is_never_gathered(mesh):
     expected, sharding = ROWS(KEY, BATCH), NamedSharding(mesh, PartitionSpec("data"))
     batch = jax.device_put(BATCH, sharding)
