@@ -29,7 +29,6 @@ def test_the_null_distribution_holds_the_scores_on_the_datas_scale():
     np.testing.assert_allclose(traced / mean[0], expected / mean[0], atol=1e-4)
 
 
-@pytest.mark.xdist_group("calibration")
 @pytest.mark.slow
 def test_calibration_cures_a_test_that_rejects_a_true_null():
     study = functools.partial(
@@ -41,7 +40,6 @@ def test_calibration_cures_a_test_that_rejects_a_true_null():
     assert 0.35 < cured.pvalues.mean() < 0.7
 
 
-@pytest.mark.xdist_group("calibration")
 @pytest.mark.slow
 def test_a_calibrated_result_says_so_and_a_biased_one_points_to_it():
     test = functools.partial(jsurr.surrogate_test, KEY, cubed(KEY), QUICK, n=39)
@@ -129,7 +127,6 @@ def test_advice_differs_from_what_was_done():
     assert "Try iaaft" not in "".join(result.warnings)
 
 
-@pytest.mark.xdist_group("calibration")
 @pytest.mark.slow
 class TestNonlinearity:
     def test_it_finds_the_sunspots_whatever_their_units(self):
