@@ -28,7 +28,7 @@ def test_member_i_is_drawn_from_fold_in(key, either_width):
     assert jsurr.ensemble(key, x, jsurr.shuffle, 1).shape == (1, len(x))
 
 
-@pytest.mark.parametrize("method", [jsurr.ft, jsurr.iaaft])
+@pytest.mark.parametrize("method", [jsurr.ft, pytest.param(jsurr.iaaft, marks=pytest.mark.slow)])
 def test_members_do_not_depend_on_how_the_work_is_split(key, method):
     whole = jsurr.ensemble(key, X, method, 1000)
     np.testing.assert_array_equal(jsurr.ensemble(key, X, method, 10), whole[:10])
@@ -43,6 +43,7 @@ def test_members_do_not_depend_on_how_the_work_is_split(key, method):
         np.testing.assert_array_equal(jsurr.ensemble(key, X, method, 333, mesh=mesh), whole[:333])
 
 
+@pytest.mark.slow
 def test_a_mesh_under_jit_and_grad(key):
     mesh = jax.make_mesh((4,), ("a",))
 

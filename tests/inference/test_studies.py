@@ -15,6 +15,7 @@ def skewed_noise(key):
     return jax.random.exponential(key, (64,))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "method"), [(circular, jsurr.ft), (skewed_noise, jsurr.shuffle)]
 )

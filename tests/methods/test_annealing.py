@@ -180,6 +180,7 @@ def uneven_ar1(seed, kind):
     return np.array(x), t
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["missing", "poisson", "thinning"])
 def test_steps_are_as_large_as_the_datas_unless_that_term_is_left_out(kind):
     def ratio(seed, **options):

@@ -98,6 +98,7 @@ def test_a_chosen_delay_gives_the_walk_of_that_delay():
     assert_transitions(indices(x, s), twin_jumps(states, 0.08) @ neighbor_jumps(states, 0.03))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [jsurr.pseudo_periodic, jsurr.pseudo_periodic_twin])
 def test_a_finely_sampled_cycle_keeps_its_period_by_default(method):
     noise = np.random.default_rng(0).normal(size=500)

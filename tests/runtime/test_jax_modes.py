@@ -47,6 +47,7 @@ def test_a_sharded_batch_is_never_gathered(mesh):
     np.testing.assert_allclose(slope, 2 * BATCH, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_data_that_is_split_in_time_or_across_joint_channels(mesh):
     joint = functools.partial(ROWS, joint=True)
     for method, spec in ((ROWS, PartitionSpec(None, "data")), (joint, PartitionSpec("data"))):
@@ -56,6 +57,7 @@ def test_data_that_is_split_in_time_or_across_joint_channels(mesh):
         np.testing.assert_allclose(s, expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_ensembles_and_tests_under_the_callers_mesh(mesh):
     many = jsurr.ensemble(KEY, X, jsurr.ft, 39)
     test = functools.partial(jsurr.surrogate_test, method=jsurr.ft, statistic=cubes, n=39)
