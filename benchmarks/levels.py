@@ -13,7 +13,7 @@ from simulation import KEY, METHODS, NULLS, STATISTICS, N, Run, in_words, percen
 
 import jsurr
 from jsurr import processes
-from jsurr.inference.adequacy import misfit
+from jsurr.inference.diagnostics.adequacy import misfit
 
 COMPARED = ["aaft", "iaaft", "IAAFT-2", "siaaft", "relaxed_iaaft"]
 POWERS = ["AR(1)", "AR(1)²", "AR(1)³"]

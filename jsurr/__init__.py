@@ -7,14 +7,15 @@ rest. Every method is a pure function `(key, x, *, options) -> array`; `ensemble
 
 from jsurr import datasets, plot, processes, stats
 from jsurr._core.loops import Info
-from jsurr.inference.auditing import Audit, audit
-from jsurr.inference.corrections import Clusters
-from jsurr.inference.correlation import CorrelationTestResult, correlation_test
-from jsurr.inference.nonlinearity import NonlinearityTestResult, nonlinearity_test
-from jsurr.inference.result import SurrogateTestResult
-from jsurr.inference.shifting import ShiftTestResult, shift_test
-from jsurr.inference.studies import RejectionRate, rejection_rate
-from jsurr.inference.testing import compare, surrogate_test
+from jsurr.inference import _released as _released
+from jsurr.inference.diagnostics.auditing import Audit, audit
+from jsurr.inference.questions.correlation import CorrelationTestResult, correlation_test
+from jsurr.inference.questions.nonlinearity import NonlinearityTestResult, nonlinearity_test
+from jsurr.inference.questions.rates import RejectionRate, rejection_rate
+from jsurr.inference.questions.shifting import ShiftTestResult, shift_test
+from jsurr.inference.questions.surrogates import compare, surrogate_test
+from jsurr.inference.stages.corrections import Clusters
+from jsurr.inference.stages.result import SurrogateTestResult
 from jsurr.labelling import relabel
 from jsurr.methods.annealing import anneal, lomb_scargle
 from jsurr.methods.channels import randomize_channels, shuffle_trials

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from jsurr._core.checks import labels, options
-from jsurr.inference.result import SurrogateTestResult
+from jsurr.inference.stages.result import SurrogateTestResult
 from jsurr.plot._drawing import DATA, MARK, SURROGATE, against, axes_or_new, quantity
 
 if TYPE_CHECKING:

@@ -15,11 +15,12 @@ from jsurr._core.checks.layout import Layout, TimeAxis
 from jsurr._core.numerics import ranks
 from jsurr._core.runtime import declarations, nesting
 from jsurr._core.runtime.frame import Data
-from jsurr.inference import maps, pairing, pvalues
-from jsurr.inference.cosines import flip_cosines
-from jsurr.inference.pairing import Pair
-from jsurr.inference.result import Evidence, SurrogateTestResult
-from jsurr.inference.testing import Alternative, conclude
+from jsurr.inference.questions import pairing
+from jsurr.inference.questions.cosines import flip_cosines
+from jsurr.inference.questions.pairing import Pair
+from jsurr.inference.questions.surrogates import Alternative, conclude
+from jsurr.inference.stages import maps, pvalues
+from jsurr.inference.stages.result import Evidence, SurrogateTestResult
 from jsurr.methods.gaps import with_gaps
 from jsurr.methods.seasons import seasonal
 from jsurr.sampling import Method, ensemble

@@ -7,7 +7,7 @@ import xarray as xr
 
 import jsurr
 from jsurr._core.checks import labels
-from jsurr.inference.confounds import cautions
+from jsurr.inference.diagnostics.confounds import cautions
 
 N = 245
 T = np.arange(N)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jsurr.inference.pvalues import TIE, Comparison, tail_share
+from jsurr.inference.stages.pvalues import TIE, Comparison, tail_share
 
 _CHUNK = 2**17  # This many values are worked on at once, which the cache holds.
 

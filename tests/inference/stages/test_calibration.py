@@ -8,7 +8,7 @@ import pytest
 
 import jsurr
 from jsurr import stats
-from jsurr.inference import calibration
+from jsurr.inference.stages import calibration
 
 KEY = jax.random.key(0)
 QUICK = functools.partial(jsurr.iaaft, max_iter=10)

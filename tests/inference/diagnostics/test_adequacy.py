@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from jsurr.inference.adequacy import misfit
+from jsurr.inference.diagnostics.adequacy import misfit
 
 
 def ar1(seed, coefficient, *shape):

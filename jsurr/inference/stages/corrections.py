@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jsurr._core.checks import inputs
-from jsurr.inference.pvalues import TIE, Gaps, tail_share
+from jsurr.inference.stages.pvalues import TIE, Gaps, tail_share
 
 _LEVEL = 0.05
 _MOST_ROWS = 12

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jsurr
-from jsurr.inference.testing import conclude
+from jsurr.inference.questions.surrogates import conclude
 
 TAILS = st.sampled_from(["two-sided", "less", "greater"])
 

@@ -13,8 +13,8 @@ import scipy.stats
 import xarray as xr
 
 import jsurr
-from jsurr.inference import maps, pvalues
-from jsurr.inference.cosines import flip_cosines
+from jsurr.inference.questions.cosines import flip_cosines
+from jsurr.inference.stages import maps, pvalues
 
 N = 125
 T = np.arange(N)

@@ -18,7 +18,7 @@ import numpy as np
 from jsurr._core.checks import inputs, options
 from jsurr._core.runtime import declarations, dispatch, programs, staging
 from jsurr._core.runtime.programs import Staged
-from jsurr.inference.record import Record, rounding_of
+from jsurr.inference.stages.rounding import Record, rounding_of
 
 Function = Callable[..., Any]
 

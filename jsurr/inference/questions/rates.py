@@ -15,10 +15,11 @@ from jsurr._core.checks import inputs, options
 from jsurr._core.numerics import noise
 from jsurr._core.runtime import dispatch, staging
 from jsurr._core.runtime import progress as bars
-from jsurr.inference import calibration, pvalues, testing
-from jsurr.inference.record import nudges, rounding_of
-from jsurr.inference.statistic import Function, listed
-from jsurr.inference.trials import Trial, gaussianized
+from jsurr.inference.questions import surrogates as testing
+from jsurr.inference.stages import calibration, pvalues
+from jsurr.inference.stages.rounding import nudges, rounding_of
+from jsurr.inference.stages.statistic import Function, listed
+from jsurr.inference.stages.trial import Trial, gaussianized
 from jsurr.sampling import Method, draw, fitted_to
 
 # Tests of more samples than this run one at a time, since each can then keep all cores busy.

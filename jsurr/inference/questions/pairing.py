@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 
 from jsurr._core.checks import channels, inputs, labels, options
-from jsurr.inference import confounds
+from jsurr.inference.diagnostics import confounds
 
 _FEWEST_PAIRS = 3
 

@@ -12,9 +12,9 @@ from jsurr._core.checks import copies, inputs, labels, options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import Axis, Layout, resolve
 from jsurr._core.runtime.declarations import LINEAR
-from jsurr.inference import measures
-from jsurr.inference.measures import Measures
-from jsurr.inference.printing import paragraph
+from jsurr.inference.diagnostics import measures
+from jsurr.inference.diagnostics.measures import Measures
+from jsurr.inference.stages.printing import paragraph
 
 CHECKS = (*LINEAR, "duplicates", "variance")
 _MOST_CHANNELS = 128  # The cross-correlations of more would take long.

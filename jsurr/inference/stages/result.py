@@ -10,10 +10,10 @@ import numpy as np
 
 from jsurr._core.checks import options
 from jsurr._core.runtime import declarations
-from jsurr.inference import corrections, printing, pvalues
-from jsurr.inference.adequacy import misfit
-from jsurr.inference.auditing import CHECKS, audit
-from jsurr.inference.corrections import Clusters
+from jsurr.inference.diagnostics.adequacy import misfit
+from jsurr.inference.diagnostics.auditing import CHECKS, audit
+from jsurr.inference.stages import corrections, printing, pvalues
+from jsurr.inference.stages.corrections import Clusters
 
 _STATIC = {"static": True}
 # Calibration allows for what these checks find, since the reference records share it.

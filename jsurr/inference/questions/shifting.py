@@ -15,11 +15,11 @@ from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.runtime import declarations
-from jsurr.inference import pairing
-from jsurr.inference.corrections import Clusters
-from jsurr.inference.pairing import Pair
-from jsurr.inference.result import SurrogateTestResult
-from jsurr.inference.testing import conclude
+from jsurr.inference.questions import pairing
+from jsurr.inference.questions.pairing import Pair
+from jsurr.inference.questions.surrogates import conclude
+from jsurr.inference.stages.corrections import Clusters
+from jsurr.inference.stages.result import SurrogateTestResult
 from jsurr.stats._shared import Lags, lags
 
 _CYCLE_REMEDY = "Standardise each season of both series by its own mean and deviation first."

@@ -132,7 +132,7 @@ def test_documentation(method):
     assert (declared.inner is not None) == ("inner" in method.parameters)
     for name, parameter in list(method.parameters.items())[2:]:
         assert parameter.kind is parameter.KEYWORD_ONLY or name == "summary"
-    docs = Path(__file__).parent.parent / "docs"
+    docs = Path(__file__).parents[2] / "docs"
     assert f"`{method.name}`" in (docs / "choosing.md").read_text(encoding="utf-8")
     kind = re.match(r"exact|rearrangement|that of `inner`", method.claim("Gradient")).group()
     rows = (docs / "gradients.md").read_text(encoding="utf-8").splitlines()

@@ -11,9 +11,9 @@ from jsurr._core.numerics import gaussian
 from jsurr._core.runtime import declarations, dispatch, programs, staging
 from jsurr._core.runtime import progress as bars
 from jsurr._core.runtime.frame import prepare
-from jsurr.inference import calibration
-from jsurr.inference.record import Record
-from jsurr.inference.statistic import Function, Statistic
+from jsurr.inference.stages import calibration
+from jsurr.inference.stages.rounding import Record
+from jsurr.inference.stages.statistic import Function, Statistic
 from jsurr.sampling import Method, Source
 
 # A result keeps this many surrogates for its audit, or fewer if they are long.

@@ -12,9 +12,11 @@ from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.runtime import dispatch
 from jsurr._core.runtime import progress as bars
-from jsurr.inference import battery, printing, pvalues, testing
-from jsurr.inference.result import Evidence, SurrogateTestResult
-from jsurr.inference.trials import Trial
+from jsurr.inference.questions import battery
+from jsurr.inference.questions import surrogates as testing
+from jsurr.inference.stages import printing, pvalues
+from jsurr.inference.stages.result import Evidence, SurrogateTestResult
+from jsurr.inference.stages.trial import Trial
 from jsurr.methods.copula import gaussian_copula
 
 _SURROGATES = 9

@@ -13,13 +13,13 @@ from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import TimeAxis, resolve
 from jsurr._core.runtime import declarations, dispatch
 from jsurr._core.runtime import progress as bars
-from jsurr.inference import calibration, pvalues
-from jsurr.inference.auditing import load_ensemble
-from jsurr.inference.confounds import cautions
-from jsurr.inference.record import Record
-from jsurr.inference.result import Evidence, SurrogateTestResult
-from jsurr.inference.statistic import Function, Statistic, listed
-from jsurr.inference.trials import Trial, kept, spoiled
+from jsurr.inference.diagnostics.auditing import load_ensemble
+from jsurr.inference.diagnostics.confounds import cautions
+from jsurr.inference.stages import calibration, pvalues
+from jsurr.inference.stages.result import Evidence, SurrogateTestResult
+from jsurr.inference.stages.rounding import Record
+from jsurr.inference.stages.statistic import Function, Statistic, listed
+from jsurr.inference.stages.trial import Trial, kept, spoiled
 from jsurr.sampling import Method
 
 Alternative = Literal["two-sided", "less", "greater"]

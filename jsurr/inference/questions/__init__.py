@@ -1,0 +1,1 @@
+"""What users ask. Each test says only what is its own: its statistic, its null and its wording."""

@@ -1,0 +1,1 @@
+"""What all tests share: plan, score, judge and report."""
