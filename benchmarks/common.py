@@ -1,13 +1,15 @@
-"""What the benchmarks share: the data folder, timing, memory and tables."""
+"""What the benchmarks share: the command line, the data folder, timing, memory and tables."""
 
 import argparse
+import json
 import os
 import platform
 import resource
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +17,83 @@ import jax
 import numpy as np
 import scipy.signal
 
+ROOT = Path(__file__).resolve().parent.parent
 
-def parser(description: str | None) -> argparse.ArgumentParser:
-    result = argparse.ArgumentParser(description=description)
-    result.add_argument("--data", type=Path, metavar="DIR", help="the folder of measured series")
-    return result
+
+@dataclass(frozen=True)
+class Run:
+    """The options of one run of a script."""
+
+    data: Path | None
+    figures: Path | None
+    cache: Path | None
+    quick: bool
+    scale: float
+    options: argparse.Namespace  # Holds the flags that the script has added.
+
+    def tests(self, full: int) -> int:
+        """How many series to simulate where the default is `full`."""
+        return 4 if self.quick else max(2, round(self.scale * full))
+
+    def cached(self, name: str, compute: Callable[[], Any]) -> np.ndarray:
+        """The array that `compute` returns. Its `name` must hold every size that can vary."""
+        if self.cache is None:
+            return np.asarray(compute())
+        path = self.cache / f"{name}.npy"
+        if not path.exists():
+            self.cache.mkdir(parents=True, exist_ok=True)
+            np.save(path, np.asarray(compute()))
+        return np.load(path)
+
+    def draw(self, name: str, rows: int, columns: int, paint: Callable[[Any], None]) -> None:
+        """Write the figure that `paint` draws on a grid of axes, if figures are wanted."""
+        if self.figures is None:
+            return
+        from matplotlib import rc_context
+        from matplotlib.figure import Figure
+
+        with rc_context({"font.size": 8, "axes.titlesize": 9, "legend.frameon": False}):
+            figure = Figure((2.7 * columns, 2.3 * rows), layout="constrained")
+            paint(figure.subplots(rows, columns))
+            self.figures.mkdir(parents=True, exist_ok=True)
+            figure.savefig(self.figures / f"{name}.png", dpi=150)
+
+
+def main(
+    description: str | None,
+    *parts: Callable[[Run], None],
+    options: Mapping[str, Mapping[str, Any]] | None = None,
+) -> None:
+    """Run the parts that the command line names, or all. A part goes by its function's name.
+
+    `options` maps each flag of the script's own to the keywords of `add_argument`.
+    """
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(
+        prog=f"python -m {_module_name('__main__')}", description=description
+    )
+    add = parser.add_argument
+    add("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(by_name)} (default: all)")
+    add("--data", type=Path, metavar="DIR", help="the folder of measured series")
+    add("--figures", type=Path, metavar="DIR", help="write figures to this folder")
+    add("--cache", type=Path, metavar="DIR", help="keep simulations here, and reuse those found")
+    add("--scale", type=float, default=1.0, help="multiply the number of simulated series")
+    add("--quick", action="store_true", help="simulate 4 series: the numbers mean nothing")
+    for flag, keywords in (options or {}).items():
+        add(flag, **keywords)
+    given = parser.parse_intermixed_args()
+    for name in given.parts:
+        if name not in by_name:
+            parser.error(f"there is no part {name!r}; choose from {', '.join(by_name)}")
+    run = Run(given.data, given.figures, given.cache, given.quick, given.scale, given)
+    for name in given.parts or by_name:
+        by_name[name](run)
+
+
+def _module_name(name: str) -> str:
+    """The name by which a module is imported, also while it runs as `__main__`."""
+    spec = sys.modules[name].__spec__
+    return name if spec is None else spec.name
 
 
 def load(folder: Path | None, name: str, *columns: str) -> np.ndarray | None:
@@ -56,14 +130,24 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def fresh_process(*arguments: str, cores: int | None = None) -> str:
-    """What the running script prints when started anew, on at most `cores` cores (Linux only)."""
+def fresh_process(function: Callable[..., Any], *arguments: Any, cores: int | None = None) -> Any:
+    """What `function(*arguments)` returns in a new process, on at most `cores` cores (Linux only).
 
+    The arguments and the result travel as JSON.
+    """
+    program = (
+        f"import json, sys; from {_module_name(function.__module__)} import {function.__name__};"
+        f"print(json.dumps({function.__name__}(*json.loads(sys.argv[1])), default=float))"
+    )
     pin = []
     if cores is not None:
         pin = ["taskset", "-c", ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))]
-    command = [*pin, sys.executable, sys.argv[0], *arguments]
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    command = [*pin, sys.executable, "-c", program, json.dumps(arguments)]
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, cwd=ROOT)
+    *printed, answer = done.stdout.splitlines()
+    for line in printed:
+        print(line, flush=True)
+    return json.loads(answer)
 
 
 def cores() -> int:

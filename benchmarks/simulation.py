@@ -1,12 +1,9 @@
-"""What the reproductions and the level study share: options, figures and Maiwald's models."""
+"""What the reproductions and the level study share: Maiwald's models and statistics."""
 
 import functools
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,58 +14,6 @@ from jsurr import processes, stats
 KEY = jax.random.key(0)
 N = 512
 IAAFT2 = functools.partial(jsurr.iaaft, match="spectrum")
-
-
-@dataclass(frozen=True)
-class Run:
-    """The options of one run of a script."""
-
-    data: Path | None
-    figures: Path | None
-    cache: Path | None
-    quick: bool
-    scale: float
-
-    def tests(self, full: int) -> int:
-        """How many series to simulate where the default is `full`."""
-        return 4 if self.quick else max(2, round(self.scale * full))
-
-    def cached(self, name: str, compute: Callable[[], Any]) -> np.ndarray:
-        """The array that `compute` returns. Its `name` must hold every size that can vary."""
-        if self.cache is None:
-            return np.asarray(compute())
-        path = self.cache / f"{name}.npy"
-        if not path.exists():
-            self.cache.mkdir(parents=True, exist_ok=True)
-            np.save(path, np.asarray(compute()))
-        return np.load(path)
-
-    def draw(self, name: str, rows: int, columns: int, paint: Callable[[Any], None]) -> None:
-        """Write the figure that `paint` draws on a grid of axes, if figures are wanted."""
-        if self.figures is None:
-            return
-        from matplotlib import rc_context
-        from matplotlib.figure import Figure
-
-        with rc_context({"font.size": 8, "axes.titlesize": 9, "legend.frameon": False}):
-            figure = Figure((2.7 * columns, 2.3 * rows), layout="constrained")
-            paint(figure.subplots(rows, columns))
-            self.figures.mkdir(parents=True, exist_ok=True)
-            figure.savefig(self.figures / f"{name}.png", dpi=150)
-
-
-def main(description: str | None, sections: Mapping[str, Callable[[Run], None]]) -> None:
-    parser = common.parser(description)
-    add = parser.add_argument
-    add("--only", nargs="+", choices=list(sections), help="run just these sections")
-    add("--figures", type=Path, metavar="DIR", help="write figures to this folder")
-    add("--cache", type=Path, metavar="DIR", help="keep simulations here, and reuse those found")
-    add("--scale", type=float, default=1.0, help="multiply the number of simulated series")
-    add("--quick", action="store_true", help="a smoke test, whose numbers mean nothing")
-    given = parser.parse_args()
-    run = Run(given.data, given.figures, given.cache, given.quick, given.scale)
-    for name in given.only or sections:
-        sections[name](run)
 
 
 def percent(rates: Any) -> list[str]:

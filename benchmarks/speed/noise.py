@@ -3,11 +3,11 @@
 import functools
 from unittest import mock
 
-import common
 import jax
 import numpy as np
 
 import jsurr
+from benchmarks import common
 from jsurr._core.numerics import noise
 
 

@@ -3,15 +3,14 @@
 import functools
 import time
 
-import common
 import jax
 import jax.numpy as jnp
-import nulls
 import numpy as np
-import simulation
-from simulation import KEY, N, Run, percent
 
 import jsurr
+from benchmarks import common, nulls
+from benchmarks.common import Run
+from benchmarks.simulation import KEY, N, percent
 from jsurr import stats
 
 # A calibrated test draws 400 surrogates, so the study caps their iterations.
@@ -114,4 +113,4 @@ def growth(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    simulation.main(__doc__, {"level": level, "power": power, "growth": growth})
+    common.main(__doc__, level, power, growth)

@@ -3,14 +3,13 @@
 import functools
 from typing import Any
 
-import common
 import jax
-import nulls
 import numpy as np
-import simulation
-from simulation import KEY, Run
 
 import jsurr
+from benchmarks import common, nulls, simulation
+from benchmarks.common import Run
+from benchmarks.simulation import KEY
 
 REFERENCES = 19  # The fewest that can reject at 5 %.
 
@@ -81,5 +80,4 @@ def speed(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    sections = {"level": level, "power": power, "records": records, "speed": speed}
-    simulation.main(__doc__, sections)
+    common.main(__doc__, level, power, records, speed)

@@ -2,12 +2,12 @@
 
 import functools
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 import jsurr
+from benchmarks import common
 
 CALLS = 2000
 

@@ -4,13 +4,13 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import common
 import jax
 import numpy as np
-import simulation
-from simulation import KEY, Run
 
 import jsurr
+from benchmarks import common
+from benchmarks.common import Run
+from benchmarks.simulation import KEY
 from jsurr import processes, stats
 
 PATIENT = functools.partial(jsurr.siaaft, patience=1000)
@@ -132,4 +132,4 @@ def nonlinearity(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    simulation.main(__doc__, {"fractal": fractal, "nonlinearity": nonlinearity})
+    common.main(__doc__, fractal, nonlinearity)

@@ -13,13 +13,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy.stats import binomtest
 
 import jsurr
+from benchmarks import common
 from jsurr import processes, stats
 
 Statistic = Callable[[jax.Array], jax.Array]

@@ -6,13 +6,13 @@
 import functools
 from typing import Any
 
-import common
 import jax
 import numpy as np
-import simulation
-from simulation import KEY, METHODS, MODELS, NULLS, STATISTICS, Run
 
 import jsurr
+from benchmarks import common, simulation
+from benchmarks.common import Run
+from benchmarks.simulation import KEY, METHODS, MODELS, NULLS, STATISTICS
 
 # Our copy of Tables 2.5 to 2.9 prints every number of minus signs alike, so "-" is any level up to
 # 0.03. A "?" is a lost cell. The rows M1 to M3 of the first two follow the text: "perfectly well".
@@ -135,4 +135,4 @@ def power(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    simulation.main(__doc__, {"levels": levels, "ends": ends, "power": power})
+    common.main(__doc__, levels, ends, power)

@@ -1,22 +1,21 @@
 """Level and power of the tests for a relation, and the cost of a correlation map."""
 
 import functools
-import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.fft
 import scipy.signal
 import scipy.stats
-import simulation
-from simulation import KEY, Run
 
 import jsurr
+from benchmarks import common
+from benchmarks.common import Run
+from benchmarks.simulation import KEY
 
 SURROGATES = 199
 LINK = 0.4  # The correlation of the Gaussian processes behind a related pair.
@@ -262,8 +261,4 @@ def maps(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--map"]:
-        one_map(sys.argv[2], int(sys.argv[3]))
-    else:
-        sections = (correlations, cycles, trials, uneven, maps)
-        simulation.main(__doc__, {section.__name__: section for section in sections})
+    common.main(__doc__, correlations, cycles, trials, uneven, maps)

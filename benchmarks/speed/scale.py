@@ -2,12 +2,12 @@
 
 import functools
 
-import common
 import jax
 import numpy as np
 import scipy.signal
 
 import jsurr
+from benchmarks import common
 
 KEY = jax.random.key(0)
 

@@ -4,12 +4,12 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
-import common
 import jax
 import numpy as np
 import scipy.stats
 
 import jsurr
+from benchmarks import common
 
 KEY = jax.random.key(0)
 

@@ -4,18 +4,18 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
-import properties
 import pywt
 import scipy.signal
-import simulation
-from properties import PROPERTIES, Property, correlation, mean_step
-from simulation import KEY, Run, percent
 
 import jsurr
+from benchmarks import common
+from benchmarks.common import Run
+from benchmarks.levels import properties
+from benchmarks.levels.properties import PROPERTIES, Property, correlation, mean_step
+from benchmarks.simulation import KEY, percent
 from jsurr import stats
 from jsurr._core.checks.copies import resemblance
 
@@ -306,5 +306,4 @@ def volatility(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    sections = {"kept": kept, "levels": levels, "uneven": uneven, "volatility": volatility}
-    simulation.main(__doc__, sections)
+    common.main(__doc__, kept, levels, uneven, volatility)

@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy.signal import lombscargle
 
 import jsurr
+from benchmarks import common
 from jsurr import processes
 
 N, LAGS, SERIES = 512, 50, 9

@@ -3,15 +3,14 @@
 import functools
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
-import nulls
 import numpy as np
-import simulation
-from simulation import KEY, METHODS, NULLS, STATISTICS, N, Run, in_words, percent
 
 import jsurr
+from benchmarks import common, nulls, simulation
+from benchmarks.common import Run
+from benchmarks.simulation import KEY, METHODS, NULLS, STATISTICS, N, in_words, percent
 from jsurr import processes
 from jsurr.inference.diagnostics.adequacy import misfit
 
@@ -279,5 +278,4 @@ def audits(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    sections = (methods, calibrated, power, held_out, uncapped, warnings, exact, audits)
-    simulation.main(__doc__, {section.__name__: section for section in sections})
+    common.main(__doc__, methods, calibrated, power, held_out, uncapped, warnings, exact, audits)

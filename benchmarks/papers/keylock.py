@@ -3,15 +3,15 @@
 import functools
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.signal
-import simulation
-from simulation import KEY, Run
 
 import jsurr
+from benchmarks import common
+from benchmarks.common import Run
+from benchmarks.simulation import KEY
 from jsurr import processes, stats
 
 METHODS = {
@@ -219,4 +219,4 @@ def hurst(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    simulation.main(__doc__, {"asymmetry": asymmetry, "spectra": spectra, "hurst": hurst})
+    common.main(__doc__, asymmetry, spectra, hurst)

@@ -4,14 +4,14 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
-import simulation
-from simulation import IAAFT2, KEY, Run, percent
 
 import jsurr
+from benchmarks import common, simulation
+from benchmarks.common import Run
+from benchmarks.simulation import IAAFT2, KEY, percent
 from jsurr import stats
 
 POWERS = range(1, 11)
@@ -205,5 +205,4 @@ def eeg(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    sections = {"powers": powers, "sunspots": sunspots, "breath": breath, "eeg": eeg}
-    simulation.main(__doc__, sections)
+    common.main(__doc__, powers, sunspots, breath, eeg)

@@ -7,13 +7,13 @@ import tempfile
 from collections.abc import Iterator
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
-import peers
 
 import jsurr
+from benchmarks import common
+from benchmarks.speed import peers
 
 KEY = jax.random.key(0)
 RELAXED = functools.partial(jsurr.relaxed_iaaft, steps=10)

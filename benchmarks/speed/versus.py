@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import common
 import jax
 import numpy as np
 
 import jsurr
+from benchmarks import common
 
 ROOT = Path(__file__).parent.parent
 JOINT = {"axis": 1, "joint": True}

@@ -4,14 +4,14 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
-import simulation
-from simulation import KEY, Run
 
 import jsurr
+from benchmarks import common, simulation
+from benchmarks.common import Run
+from benchmarks.simulation import KEY
 
 SURROGATES = 8
 
@@ -96,4 +96,4 @@ def levels(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    simulation.main(__doc__, {section.__name__: section for section in (river, rain, levels)})
+    common.main(__doc__, river, rain, levels)

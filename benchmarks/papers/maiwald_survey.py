@@ -7,15 +7,15 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.stats
-import simulation
-from simulation import KEY, N, Run, percent
 
 import jsurr
+from benchmarks import common, simulation
+from benchmarks.common import Run
+from benchmarks.simulation import KEY, N, percent
 from jsurr import processes, stats
 
 AR2 = (1.4, -0.48)
@@ -341,5 +341,4 @@ def transformations(run: Run) -> None:
 
 
 if __name__ == "__main__":
-    sections = [sweep, phases, distributions, tables, curves, transformations]
-    simulation.main(__doc__, {section.__name__: section for section in sections})
+    common.main(__doc__, sweep, phases, distributions, tables, curves, transformations)

@@ -9,12 +9,12 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 import jsurr
+from benchmarks import common
 from jsurr import processes
 
 

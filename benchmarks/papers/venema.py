@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import common
 import jax
 import numpy as np
 
 import jsurr
+from benchmarks import common
 
 # IAAFT, then SIAAFT: deterministic 10⁴, partial 10², partial 10⁴, full 10⁴.
 PUBLISHED = {

@@ -7,14 +7,14 @@ import io
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import common
 import jax
 import jax.numpy as jnp
 import numpy as np
-import peers
 import scipy.signal
 
 import jsurr
+from benchmarks import common
+from benchmarks.speed import peers
 
 KEY = jax.random.key(0)
 SHORT, LONG = 4096, 40_960

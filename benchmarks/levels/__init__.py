@@ -1,0 +1,1 @@
+"""How often tests reject, and what methods keep."""
