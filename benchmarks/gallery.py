@@ -1,13 +1,13 @@
 """Draw the gallery of the manual: surrogates of the sunspot numbers."""
 
-import argparse
 import functools
-from pathlib import Path
 
 import jax
 import matplotlib.pyplot as plt
 
 import jsurr
+from benchmarks import common
+from benchmarks.common import Run
 
 OPTIONS = {
     "block_shuffle": {"n_blocks": 8},
@@ -21,10 +21,8 @@ wiaaft wls random_cascade pseudo_periodic twin pseudo_periodic_twin autoregressi
 constrained soft_aaft soft_iaaft gaussian_copula bootstrap iaawt"""
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--output", type=Path, default=Path("docs/figures/gallery.png"))
-    output = parser.parse_args().output
+def gallery(run: Run) -> None:
+    output = (run.figures or common.ROOT / "docs" / "figures") / "gallery.png"
     x = jsurr.datasets.sunspots()
     figure, axes = plt.subplots(12, 3, figsize=(10, 10), sharey=True, layout="constrained")
     for i, (name, ax) in enumerate(zip(["data", *NAMES.split()], axes.T.flat, strict=True)):
@@ -37,4 +35,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    common.main(__doc__, gallery)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jsurr
+from benchmarks.common import Run
 from jsurr import processes, stats
 
 KEY = jax.random.key(0)

@@ -237,8 +237,8 @@ def by_hand(a: np.ndarray, b: np.ndarray, corrected: bool, n: int = 999) -> Any:
     return r[0], pvalue, (np.nanmax(scores, 1)[:, None] >= scores[0]).mean(0), significance
 
 
-def one_map(way: str, rows: int) -> None:
-    """Print the seconds of a first and a warm call, the latter's CPU seconds, and peak memory."""
+def one_map(way: str, rows: int) -> list[float]:
+    """The seconds of a first and a warm call, the latter's CPU seconds, and peak memory."""
     rng = np.random.default_rng(0)
     a, b = red(rng, 0.8, 600).astype("f4"), rng.standard_normal((600, rows, 180), "f4")
     b[:, 20:50, 30:90] = np.nan
@@ -249,14 +249,14 @@ def one_map(way: str, rows: int) -> None:
     }
     first, began = common.timed(ways[way])[0], time.process_time()
     warm = min(common.timed(ways[way])[0] for _ in range(5))
-    print(first, warm, (time.process_time() - began) / 5, common.peak_megabytes())
+    return [first, warm, (time.process_time() - began) / 5, common.peak_megabytes()]
 
 
 def maps(run: Run) -> None:
     rows = 2 if run.quick else 90
     common.heading(f"A 600 × {rows} × 180 map with 999 surrogates")
     ways = ["correlation_test", "NumPy, the same results", "NumPy, uncorrected p-values only"]
-    cells = ([w, *map(float, common.fresh_process("--map", w, str(rows)).split())] for w in ways)
+    cells = ([way, *common.fresh_process(one_map, way, rows)] for way in ways)
     common.table(["way", "first call, s", "warm, s", "warm, CPU s", "peak memory, MB"], cells)
 
 

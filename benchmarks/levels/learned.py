@@ -1,16 +1,12 @@
 """The level and power of a learned statistic, beside those of the fixed statistics.
 
-python benchmarks/learned.py [--all-levels]
-
 The network is that of notebooks/learned_statistic.ipynb. It, the system, the noise and the fixed
 statistics' options were chosen on other keys than the one used here.
 """
 
-import argparse
 import json
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -20,11 +16,12 @@ from scipy.stats import binomtest
 
 import jsurr
 from benchmarks import common
+from benchmarks.common import Run
 from jsurr import processes, stats
 
 Statistic = Callable[[jax.Array], jax.Array]
 
-NOTEBOOK = Path(__file__).parent.parent / "notebooks" / "learned_statistic.ipynb"
+NOTEBOOK = common.ROOT / "notebooks" / "learned_statistic.ipynb"
 LENGTH, NOISE, SURROGATES, ALPHA = 512, 0.95, 39, 0.05
 
 
@@ -124,23 +121,16 @@ def rate(rejected: np.ndarray) -> str:
     return f"{rejected.mean():.3f} ({low:.2f}–{high:.2f})"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--records", type=int, default=200, help="how many of each kind")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument(
-        "--all-levels", action="store_true", help="run the fixed statistics on linear records too"
-    )
-    arguments = parser.parse_args()
-    record_keys, keys = jax.random.split(jax.random.key(arguments.seed), (2, arguments.records))
+def learned(run: Run) -> None:
+    record_keys, keys = jax.random.split(jax.random.key(run.options.seed), (2, run.tests(200)))
     linear, lorenz = jax.vmap(records)(record_keys)
 
     common.heading(f"Rejections of {len(keys)} records at {ALPHA:.0%}, with 95% intervals")
-    learned = jax.jit(partial(learned_pvalue, network()))
-    level, power = (rejections(learned, keys, x) for x in (linear, lorenz))
+    by_network = jax.jit(partial(learned_pvalue, network()))
+    level, power = (rejections(by_network, keys, x) for x in (linear, lorenz))
     whole, half = (rejections(fixed_pvalues, keys, x).T for x in (lorenz, lorenz[:, LENGTH // 2 :]))
     levels = ["–"] * len(FIXED)
-    if arguments.all_levels:
+    if run.options.all_levels:
         levels = [rate(rejected) for rejected in rejections(fixed_pvalues, keys, linear).T]
     rows = [["learned", "greater", rate(level), rate(power), "–"]]
     for i in np.argsort(-whole.sum(1), kind="stable"):
@@ -159,4 +149,11 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    flags = {
+        "--seed": {"type": int, "default": 0},
+        "--all-levels": {
+            "action": "store_true",
+            "help": "the level of the fixed statistics too",
+        },
+    }
+    common.main(__doc__, learned, options=flags)

@@ -10,6 +10,7 @@ import scipy.stats
 
 import jsurr
 from benchmarks import common
+from benchmarks.common import Run
 
 KEY = jax.random.key(0)
 
@@ -32,17 +33,20 @@ def rain_rows(x: np.ndarray) -> Iterator[list[Any]]:
         yield [name, np.sqrt(np.mean(np.square(trends)))]
 
 
-def main() -> None:
-    folder = common.parser(__doc__).parse_args().data
-    x = common.load(folder, "santafe_b.csv", "heart_rate", "chest_volume", "blood_oxygen")
+def channels(run: Run) -> None:
+    x = common.load(run.data, "santafe_b.csv", "heart_rate", "chest_volume", "blood_oxygen")
     if x is not None:
         common.heading("Three Santa Fe channels, joint=True, the worst of 8 surrogates")
         header = ["method", "largest change of a correlation, at any lag", "values kept"]
         common.table(header, channel_rows(x.astype("f4")))
-    if (x := common.load(folder, "rain_potsdam_daily.csv", "precip_mm")) is not None:
+
+
+def rain(run: Run) -> None:
+    x = common.load(run.data, "rain_potsdam_daily.csv", "precip_mm")
+    if x is not None:
         common.heading("Potsdam rain")
         common.table(["series", "rms correlation of dry days with time"], rain_rows(x))
 
 
 if __name__ == "__main__":
-    main()
+    common.main(__doc__, channels, rain)

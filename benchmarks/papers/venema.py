@@ -11,6 +11,7 @@ import numpy as np
 
 import jsurr
 from benchmarks import common
+from benchmarks.common import Run
 
 # IAAFT, then SIAAFT: deterministic 10⁴, partial 10², partial 10⁴, full 10⁴.
 PUBLISHED = {
@@ -64,7 +65,7 @@ def case(name: str, folder: Path | None) -> tuple[Any, dict[str, Any]]:
     return values, {"amplitudes": np.r_[0, np.arange(1, n // 2 + 1) ** (-5 / 6)]}
 
 
-def run(x: Any, method: Callable[..., Any], n: int) -> jsurr.Info:
+def search(x: Any, method: Callable[..., Any], n: int) -> jsurr.Info:
     key, method = jax.random.key(0), functools.partial(method, return_info=True)
     if n >= 8:
         return jsurr.ensemble(key, x, method, n)[1]
@@ -94,11 +95,11 @@ def rows(names: list[str], folder: Path | None, patience: int) -> Iterator[list[
         stochastic = functools.partial(jsurr.siaaft, **options)
         patient = functools.partial(stochastic, patience=patience)
         infos = [
-            run(x, functools.partial(jsurr.iaaft, max_iter=10_000, **options), cheap),
-            run(x, functools.partial(patient, selection="deterministic"), costly),
-            run(x, stochastic, cheap),
-            reference := run(x, patient, costly),
-            run(x, functools.partial(patient, selection="full"), costly),
+            search(x, functools.partial(jsurr.iaaft, max_iter=10_000, **options), cheap),
+            search(x, functools.partial(patient, selection="deterministic"), costly),
+            search(x, stochastic, cheap),
+            reference := search(x, patient, costly),
+            search(x, functools.partial(patient, selection="full"), costly),
         ]
         budget = int(reference.iterations.mean()) // 20
         relaxed = functools.partial(jsurr.relaxed_iaaft, **options)
@@ -106,25 +107,25 @@ def rows(names: list[str], folder: Path | None, patience: int) -> Iterator[list[
             name,
             f"{cheap}, {costly}",
             *map(cell, infos, PUBLISHED[name]),
-            cell(run(x, relaxed, cheap)),
-            cell(run(x, functools.partial(relaxed, steps=budget, max_iter=budget), cheap)),
+            cell(search(x, relaxed, cheap)),
+            cell(search(x, functools.partial(relaxed, steps=budget, max_iter=budget), cheap)),
             budget,
         ]
 
 
-def main() -> None:
-    parser = common.parser(__doc__)
-    parser.add_argument("--rows", nargs="+", choices=PUBLISHED, default=list(PUBLISHED))
-    parser.add_argument("--patience", type=int, default=10_000, help="of the patient columns")
-    arguments = parser.parse_args()
+def accuracy(run: Run) -> None:
     jax.config.update("jax_enable_x64", True)
     common.heading("Mean Δ [members with Δ < 1e-10] (published)")
-    patient = f"siaaft {{}}, {arguments.patience}"
+    patient = f"siaaft {{}}, {run.options.patience}"
     header = ["signal", "members (quick, patient)", "iaaft", patient.format("deterministic")]
     header += ["siaaft partial, 100", patient.format("partial"), patient.format("full")]
     header += ["relaxed, default", "relaxed, 1/20 of patient partial", "its iterations"]
-    common.table(header, rows(arguments.rows, arguments.data, arguments.patience))
+    common.table(header, rows(run.options.rows, run.data, run.options.patience))
 
 
 if __name__ == "__main__":
-    main()
+    flags = {
+        "--rows": {"nargs": "+", "choices": PUBLISHED, "default": list(PUBLISHED)},
+        "--patience": {"type": int, "default": 10_000, "help": "of the patient columns"},
+    }
+    common.main(__doc__, accuracy, options=flags)

@@ -14,6 +14,7 @@ import scipy.signal
 
 import jsurr
 from benchmarks import common
+from benchmarks.common import Run
 from benchmarks.speed import peers
 
 KEY = jax.random.key(0)
@@ -80,14 +81,13 @@ def rows(names: list[str]) -> Iterator[list[Any]]:
         yield [f"`{name}`", short, long, long / short, memory, *peer]
 
 
-def main() -> None:
-    names = [n for n in jsurr.__all__ if "Null hypothesis:" in (getattr(jsurr, n).__doc__ or "")]
-    parser = common.parser(__doc__)
-    parser.add_argument("--methods", nargs="+", choices=names, default=names)
+def methods(run: Run) -> None:
     common.heading("One surrogate, warm, float32; 20 iterations, or 10 swaps per sample")
     header = ["method", f"ms at {SHORT}", f"ms at {LONG}", "growth", f"MB at {LONG}", "peer"]
-    common.table([*header, f"its ms at {SHORT}", f"at {LONG}"], rows(parser.parse_args().methods))
+    common.table([*header, f"its ms at {SHORT}", f"at {LONG}"], rows(run.options.methods))
 
 
 if __name__ == "__main__":
-    main()
+    names = [n for n in jsurr.__all__ if "Null hypothesis:" in (getattr(jsurr, n).__doc__ or "")]
+    choice = {"nargs": "+", "choices": names, "default": names, "metavar": "METHOD"}
+    common.main(__doc__, methods, options={"--methods": choice})

@@ -8,11 +8,12 @@ import numpy as np
 
 import jsurr
 from benchmarks import common
+from benchmarks.common import Run
 
 CALLS = 2000
 
 
-def main() -> None:
+def lambdas(run: Run) -> None:
     x = np.asarray(jsurr.datasets.sunspots(), float)
     test = functools.partial(jsurr.surrogate_test, jax.random.key(0), x, jsurr.ft, n=39)
     tasks = [lambda: test(jsurr.stats.mean_step), lambda: test(lambda s: (jnp.diff(s) ** 3).mean())]
@@ -33,4 +34,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    common.main(__doc__, lambdas)

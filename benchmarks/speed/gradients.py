@@ -1,11 +1,6 @@
-"""What gradients through surrogates cost in time and memory.
+"""What gradients through surrogates cost in time and memory."""
 
-python benchmarks/gradients.py
-"""
-
-import argparse
 import functools
-import json
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +10,10 @@ import numpy as np
 
 import jsurr
 from benchmarks import common
+from benchmarks.common import Run
 from jsurr import processes
+
+TIMING = ["forward, ms", "gradient, ms", "ratio"]
 
 
 def times(method: Callable[..., jax.Array], n: int, repeats: int) -> list[float]:
@@ -41,29 +39,25 @@ def soft_row(n: int, steps: int) -> list[Any]:
     return [n, steps, *measured, common.peak_megabytes(), idle]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--soft", type=int, nargs=2, help=argparse.SUPPRESS)
-    if soft := parser.parse_args().soft:
-        print(json.dumps(soft_row(*soft)))
-        return
-
+def iaaft(run: Run) -> None:
     common.heading("The gradient through iaaft")
-    timing = ["forward, ms", "gradient, ms", "ratio"]
     common.table(
-        ["N", "match", *timing],
+        ["N", "match", *TIMING],
         (
             [n, match, *times(functools.partial(jsurr.iaaft, match=match), n, repeats=7)]
             for n in (1024, 4096)
             for match in ("values", "spectrum")
         ),
     )
+
+
+def soft(run: Run) -> None:
     common.heading("The gradient through soft_iaaft, in a fresh process")
     common.table(
-        ["N", "steps", *timing, "peak of the process, MB", "of which idle JAX, MB"],
-        [json.loads(common.fresh_process("--soft", "16384", "50"))],
+        ["N", "steps", *TIMING, "peak of the process, MB", "of which idle JAX, MB"],
+        [common.fresh_process(soft_row, 16384, 50)],
     )
 
 
 if __name__ == "__main__":
-    main()
+    common.main(__doc__, iaaft, soft)

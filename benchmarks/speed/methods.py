@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -13,6 +14,7 @@ import numpy as np
 
 import jsurr
 from benchmarks import common
+from benchmarks.common import Run
 from benchmarks.speed import peers
 
 KEY = jax.random.key(0)
@@ -103,35 +105,45 @@ def study_rows() -> Iterator[list[Any]]:
     yield [first, ours, theirs, theirs / ours]
 
 
-def main() -> None:
-    parser = common.parser(__doc__)
-    sections = ["peers", "floor", "steps", "study", "cache"]
-    parser.add_argument("--sections", nargs="+", choices=sections, default=sections)
-    parser.add_argument("--here", action="store_true", help="use all cores, and not also just one")
-    arguments = parser.parse_args()
-    if not arguments.here and (per_core := {"peers", "floor"} & set(arguments.sections)):
-        data = [] if arguments.data is None else ["--data", str(arguments.data)]
-        print(common.fresh_process(*data, "--here", "--sections", *per_core, cores=1), flush=True)
-    records = common.speed_records(arguments.data)
-    if "peers" in arguments.sections:
-        name, x = next(pair for pair in records.items() if len(pair[1]) == 4096)
-        common.heading(f"Beside the peers, on 4096 samples: {name}")
-        header = ["method", "peer", "Δ", "its Δ", "ms each", "its ms", "times as fast"]
-        common.table(header, peer_rows(peers.prepared(x)))
-    if "floor" in arguments.sections and arguments.here:
-        common.heading("iaaft in ns per sample and iteration")
-        header = ["record", "N", "iaaft", "two FFTs", "times that floor", "times as fast as NumPy"]
-        common.table(header, floor_rows(records))
-    if "steps" in arguments.sections:
-        common.heading("The mean Δ of relaxed_iaaft over that of iaaft")
-        common.table(["steps", *map(str, STEPS)], step_rows(records))
-    if "study" in arguments.sections:
-        common.heading("A level study: 400 tests with 99 AAFT surrogates of 512 samples, seconds")
-        common.table(["first call", "warm", "NumPy", "times as fast"], study_rows())
-    if "cache" in arguments.sections:
-        common.heading("Seconds for the first test of the sunspots in a process")
-        common.table(["call", "empty cache", "filled cache"], cache_rows())
+def peer_table(folder: str | None) -> None:
+    records = common.speed_records(folder and Path(folder))
+    name, x = next(pair for pair in records.items() if len(pair[1]) == 4096)
+    common.heading(f"Beside the peers, on 4096 samples: {name}")
+    header = ["method", "peer", "Δ", "its Δ", "ms each", "its ms", "times as fast"]
+    common.table(header, peer_rows(peers.prepared(x)))
+
+
+def floor_table(folder: str | None) -> None:
+    common.heading("iaaft in ns per sample and iteration")
+    header = ["record", "N", "iaaft", "two FFTs", "times that floor", "times as fast as NumPy"]
+    common.table(header, floor_rows(common.speed_records(folder and Path(folder))))
+
+
+def beside_peers(run: Run) -> None:
+    """On one core, and then on all."""
+    folder = run.data and str(run.data.resolve())
+    common.fresh_process(peer_table, folder, cores=1)
+    peer_table(folder)
+
+
+def floor(run: Run) -> None:
+    common.fresh_process(floor_table, run.data and str(run.data.resolve()), cores=1)
+
+
+def steps(run: Run) -> None:
+    common.heading("The mean Δ of relaxed_iaaft over that of iaaft")
+    common.table(["steps", *map(str, STEPS)], step_rows(common.speed_records(run.data)))
+
+
+def study(run: Run) -> None:
+    common.heading("A level study: 400 tests with 99 AAFT surrogates of 512 samples, seconds")
+    common.table(["first call", "warm", "NumPy", "times as fast"], study_rows())
+
+
+def cache(run: Run) -> None:
+    common.heading("Seconds for the first test of the sunspots in a process")
+    common.table(["call", "empty cache", "filled cache"], cache_rows())
 
 
 if __name__ == "__main__":
-    main()
+    common.main(__doc__, beside_peers, floor, steps, study, cache)

@@ -8,6 +8,7 @@ import numpy as np
 
 import jsurr
 from benchmarks import common
+from benchmarks.common import Run
 from jsurr._core.numerics import noise
 
 
@@ -26,6 +27,10 @@ def row(method: object) -> list[object]:
     return [method.__name__, np.median(times[:, 1] / times[:, 0])]
 
 
-if __name__ == "__main__":
+def hashing(run: Run) -> None:
     common.heading("128 surrogates of 4096 samples")
     common.table(["method", "times as fast as with jax.random"], map(row, (jsurr.ft, jsurr.aaft)))
+
+
+if __name__ == "__main__":
+    common.main(__doc__, hashing)

@@ -8,6 +8,7 @@ import scipy.signal
 
 import jsurr
 from benchmarks import common
+from benchmarks.common import Run
 
 KEY = jax.random.key(0)
 
@@ -28,18 +29,21 @@ JOBS = {
 }
 
 
-def main() -> None:
-    parser = common.parser(__doc__)
-    parser.add_argument("--job", choices=JOBS, help="run only this, and print its seconds and MB")
-    if job := parser.parse_args().job:
-        print(common.timed(JOBS[job])[0], common.peak_megabytes())
-        return
+def seconds_and_megabytes(job: str) -> list[float]:
+    return [common.timed(JOBS[job])[0], common.peak_megabytes()]
+
+
+def memory(run: Run) -> None:
     common.heading("Large jobs, compilation included")
-    rows = ([job, *map(float, common.fresh_process("--job", job).split())] for job in JOBS)
+    rows = ([job, *common.fresh_process(seconds_and_megabytes, job)] for job in JOBS)
     common.table(["job", "seconds", "peak MB"], rows)
+
+
+def growth(run: Run) -> None:
+    common.heading("Ten times the surrogates")
     few, many = (common.warm(functools.partial(test, n))[0] for n in (10_000, 100_000))
     common.table(["10 000 surrogates (s)", "100 000 (s)", "ratio"], [[few, many, many / few]])
 
 
 if __name__ == "__main__":
-    main()
+    common.main(__doc__, memory, growth)

@@ -1,12 +1,8 @@
-"""How well and how soon the search methods meet their constraints.
-
-python benchmarks/searches.py --data DIR
-"""
+"""How well and how soon the search methods meet their constraints."""
 
 import functools
 import itertools
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -16,6 +12,7 @@ from scipy.signal import lombscargle
 
 import jsurr
 from benchmarks import common
+from benchmarks.common import Run
 from jsurr import processes
 
 N, LAGS, SERIES = 512, 50, 9
@@ -24,8 +21,8 @@ GOAL = 0.1  # The share of the error of iaaft that a search has to reach.
 TEMPERATURES, COOLINGS = (None, 3e-4, 3e-5, 0.0), (1e-2, 1e-3)
 
 
-def ice_core(folder: Path | None) -> None:
-    record = common.load(folder, "gisp2_d18o.csv", "age_yr_bp", "d18o_permil")
+def ice_core(run: Run) -> None:
+    record = common.load(run.data, "gisp2_d18o.csv", "age_yr_bp", "d18o_permil")
     if record is None:
         return
     t, x = record.T
@@ -75,7 +72,7 @@ def error(s: Any, x: Any) -> float:
     return float(np.sqrt(np.mean((a - b) ** 2)))
 
 
-def near_unit_root() -> None:
+def near_unit_root(run: Run) -> None:
     draw = functools.partial(processes.ar, n=N, coefficients=(1.8, -0.81))
     cases = [(jax.random.key(i), draw(jax.random.key(SERIES + i))) for i in range(SERIES)]
     baseline = np.array([error(jsurr.iaaft(key, x), x) for key, x in cases])
@@ -141,5 +138,4 @@ def near_unit_root() -> None:
 
 
 if __name__ == "__main__":
-    ice_core(common.parser(__doc__).parse_args().data)
-    near_unit_root()
+    common.main(__doc__, ice_core, near_unit_root)

@@ -1,123 +1,138 @@
-"""This checkout's speed, timed in turns with that of another, such as the last release."""
+"""First and warm calls of this checkout, timed in turns with those of another.
 
+Make the other with `git worktree add DIR COMMIT`. Each row starts a process for each checkout,
+with no compilation cache on disk.
+"""
+
+import contextlib
 import functools
-import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+import scipy.signal
 
 import jsurr
 from benchmarks import common
+from benchmarks.common import Run
 
-ROOT = Path(__file__).parent.parent
-JOINT = {"axis": 1, "joint": True}
-
-
-def serve(folder: Path | None) -> None:
-    """Answer each request on the standard input with the seconds that it took, and its Δ."""
-    key, records = jax.random.key(0), common.speed_records(folder)
-    records["three channels"] = np.stack([x[:4096] for x in list(records.values())[1:4]])
-    lengths = {name: x.shape[-1] for name, x in records.items()}
-    print(json.dumps({"lengths": lengths}), flush=True)
-    for line in sys.stdin:
-        record, name, n, options = json.loads(line)
-        x = records[record]
-        if name == "test":
-            arguments = (key, x, jsurr.iaaft, jsurr.stats.time_asymmetry)
-            seconds, error = (
-                common.timed(functools.partial(jsurr.surrogate_test, *arguments, n=n))[0],
-                0,
-            )
-        elif name == "own":
-            test = functools.partial(jsurr.surrogate_test, key, x, jsurr.ft, n=n)
-            seconds, error = common.timed(functools.partial(test, jsurr.stats.mean_step))[0], 0
-        else:
-            method = functools.partial(getattr(jsurr, name), **options)
-            seconds, many = common.timed(functools.partial(jsurr.ensemble, key, x, method, n))
-            error = float(np.mean(many[1].error)) if options else 0
-        print(json.dumps({"seconds": seconds, "error": error}), flush=True)
+WARM_SECONDS = 1.0  # How long the warm calls of one row go on, for both checkouts together.
+LEAST_ROUNDS = 3
+# The worker takes jsurr from the checkout that it is given, and the calls from this one.
+WORKER = """
+import sys
+sys.path.insert(0, sys.argv[1])
+import jsurr
+sys.path[0] = sys.argv[2]
+from benchmarks.speed.versus import serve
+serve(sys.argv[3])
+"""
 
 
-class Worker:
-    """A process that has imported jsurr from one checkout."""
-
-    def __init__(self, checkout: Path, folder: Path | None) -> None:
-        command = [sys.executable, __file__, *(["--data", str(folder)] if folder else [])]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        self.process = subprocess.Popen(command, env=os.environ | {"PYTHONPATH": checkout}, **pipes)
-        self.lengths = self._answer()["lengths"]
-
-    def __call__(self, *request: Any) -> dict[str, float]:
-        print(json.dumps(request), file=self.process.stdin, flush=True)
-        return self._answer()
-
-    def _answer(self) -> Any:
-        return json.loads(next(line for line in self.process.stdout if line.startswith("{")))
+def record(*shape: int, seed: int = 0) -> np.ndarray:
+    """Skewed red noise, with time along the first axis."""
+    noise = np.random.default_rng(seed).normal(size=shape)
+    return np.exp(scipy.signal.lfilter([0.7], [1, -0.7], noise, axis=0)).astype(np.float32)
 
 
-def ratio(workers: list[Worker], requests: list[Any], rounds: int) -> float:
-    pairs = list(zip(workers, requests, strict=True))
-    times = np.array([[w(*request)["seconds"] for w, request in pairs] for _ in range(rounds)])
-    return np.median(times[:, 0] / times[:, 1])
+def calls() -> dict[str, dict[str, Callable[[jax.Array], Any]]]:
+    """The calls of each part, as functions of a key."""
+    short = record(300)
+    other = record(300, seed=1)
+    long = record(4096)
+    cells = record(256, 2000, seed=2)
+    asymmetry = jsurr.stats.time_asymmetry
+    return {
+        "methods": {
+            "`ft`, N = 4096": lambda key: jsurr.ft(key, long),
+            "`iaaft`, N = 300": lambda key: jsurr.iaaft(key, short),
+        },
+        "ensembles": {
+            "256 `ft`, N = 4096": lambda key: jsurr.ensemble(key, long, jsurr.ft, 256),
+            "32 `iaaft`, N = 4096": lambda key: jsurr.ensemble(key, long, jsurr.iaaft, 32),
+        },
+        "tests": {
+            "`surrogate_test`, 39 `ft`, N = 4096": lambda key: jsurr.surrogate_test(
+                key, long, jsurr.ft, asymmetry, n=39
+            ),
+            "`surrogate_test`, 199 `iaaft`, N = 300": lambda key: jsurr.surrogate_test(
+                key, short, jsurr.iaaft, asymmetry, n=199
+            ),
+            "`correlation_test`, N = 300": lambda key: jsurr.correlation_test(key, short, other),
+            "`correlation_test`, 256 × 2000": lambda key: jsurr.correlation_test(
+                key, short[:256], cells, axis=0
+            ),
+            "`shift_test`, N = 300": lambda key: jsurr.shift_test(short, other, radius=39),
+        },
+    }
 
 
-def rows(checkouts: list[Path], folder: Path | None) -> Iterator[list[Any]]:
-    workers, found = [Worker(checkout, folder) for checkout in checkouts], []
-    info = {"return_info": True}
-    for record, length in list(workers[0].lengths.items())[:-1]:
-        fresh = [Worker(checkout, folder) for checkout in checkouts]
-        first = ratio(fresh, [(record, "test", 39, {})] * 2, 1)
-        for worker in fresh:
-            worker.process.communicate()
-        n = max(16, 2**18 // length)
-        for worker in workers:  # Compile.
-            worker(record, "iaaft", 1, info | {"max_iter": 1})
-            worker(record, "ft", 1, {})
-        answers = [worker(record, "iaaft", n, info) for worker in workers]
-        plain = [answers[0]["seconds"] / answers[1]["seconds"]]
-        plain += [ratio(workers, [(record, "iaaft", n, info)] * 2, 1) for _ in range(2 * (n > 16))]
+def serve(name: str) -> None:
+    """Make the named call for each line of the standard input, and print its seconds."""
+    call = next(part[name] for part in calls().values() if name in part)
+    task = functools.partial(call, jax.block_until_ready(jax.random.key(0)))
+    print("ready", flush=True)
+    for _ in sys.stdin:
+        print(common.timed(task)[0], flush=True)
 
-        def fewest(worker: Worker, goal: float = answers[0]["error"], at: Any = (record, n)) -> Any:
-            requests = ((at[0], "relaxed_iaaft", at[1], info | {"steps": s}) for s in range(2, 99))
-            return next(request for request in requests if worker(*request)["error"] <= goal)
 
-        relaxed = ratio(workers, requests := [fewest(worker) for worker in workers], 5)
-        fourier = ratio(workers, [(record, "ft", 2**20 // length, {})] * 2, 30)
-        found.append([np.median(plain), relaxed, fourier, first])
-        yield [record, *found[-1], " and ".join(str(r[3]["steps"]) for r in requests)]
-    yield ["geometric mean", *np.exp(np.mean(np.log(found), 0)), ""]
-    for label, request, rounds in (
-        ("joint iaaft on three channels", ("three channels", "iaaft", 8, info | JOINT), 1),
-        ("a warm test of 39 ft", ("simulated, 512", "own", 39, {}), 30),
-    ):
-        errors = " and ".join(f"{worker(*request)['error']:.2g}" for worker in workers)
-        yield [label, ratio(workers, [request] * 2, rounds), "", "", "", f"Δ {errors}"]
-    for worker in workers:
-        worker.process.communicate()
+@contextlib.contextmanager
+def worker(checkout: Path, name: str) -> Iterator[subprocess.Popen[str]]:
+    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    command = [sys.executable, "-c", WORKER, str(checkout), str(common.ROOT), name]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment, **pipes) as process:
+        yield process
+
+
+def seconds(process: subprocess.Popen[str]) -> float:
+    print(file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def row(name: str, other: Path) -> list[Any]:
+    with worker(other, name) as theirs, worker(common.ROOT, name) as ours:
+        both = (theirs, ours)
+        for process in both:
+            if not process.stdout.readline():
+                raise RuntimeError(f"A worker for {name} did not start; see its error above.")
+        first = [seconds(process) for process in both]
+        warm = []
+        deadline = time.perf_counter() + WARM_SECONDS
+        while len(warm) < LEAST_ROUNDS or time.perf_counter() < deadline:
+            warm.append([seconds(process) for process in both])
+    ratio = np.median([there / here for there, here in warm])
+    return [name, *first, first[0] / first[1], *1e3 * np.median(warm, axis=0), ratio]
+
+
+def compare(run: Run, part: str) -> None:
+    other = run.options.other.resolve()
+    if not (other / "jsurr").is_dir():
+        sys.exit(f"{other} is no checkout of jsurr. Make one with: git worktree add DIR COMMIT")
+    common.heading(f"{part.capitalize()}, in the other checkout and here")
+    first = ["first call there, s", "here", "times as fast"]
+    warm = ["warm there, ms", "here", "times as fast"]
+    common.table(["call", *first, *warm], (row(name, other) for name in calls()[part]))
+
+
+def methods(run: Run) -> None:
+    compare(run, "methods")
+
+
+def ensembles(run: Run) -> None:
+    compare(run, "ensembles")
+
+
+def tests(run: Run) -> None:
+    compare(run, "tests")
 
 
 if __name__ == "__main__":
-    parser = common.parser(__doc__)
-    parser.add_argument("other", type=Path, nargs="?", help="the root of the other checkout")
-    arguments = parser.parse_args()
-    if arguments.other is None:
-        if sys.stdin.isatty():
-            parser.error("name the other checkout, as made by: git worktree add DIR COMMIT")
-        serve(arguments.data)
-    else:
-        common.heading("Times as fast as the other checkout")
-        header = [
-            "record",
-            "iaaft",
-            "relaxed_iaaft to its Δ",
-            "ft",
-            "first test",
-            "steps, then and now",
-        ]
-        common.table(header, rows([arguments.other, ROOT], arguments.data))
+    checkout = {"type": Path, "required": True, "metavar": "DIR", "help": "the other checkout"}
+    common.main(__doc__, methods, ensembles, tests, options={"--other": checkout})
