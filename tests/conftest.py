@@ -5,6 +5,8 @@ import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
+from jsurr._core.checks import machine
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The test workers already fill the cores.
 jax.config.update("jax_num_cpu_devices", 4)
 
@@ -35,6 +37,12 @@ def room_for_programs():
     maps = Path("/proc/self/maps")
     if maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
         jax.clear_caches()
+
+
+@pytest.fixture(autouse=True)
+def ten_gibibytes(monkeypatch):
+    """What is refused as too large must not depend on the machine that runs the tests."""
+    monkeypatch.setattr(machine, "memory", lambda: 10 * 2**30)
 
 
 @pytest.fixture

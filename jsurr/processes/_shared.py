@@ -36,6 +36,7 @@ def positive(name: str, value: Any) -> Any:
 def vector(name: str, value: Any) -> Any:
     """A flat, perhaps empty, array of finite numbers in the default float type."""
     dtype = jnp.result_type(float)
+    options.listable(name, value)
     if not options.is_traced(value) and np.size(value) == 0:
         return np.zeros(0, dtype)
     array = load(value, name)

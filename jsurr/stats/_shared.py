@@ -96,6 +96,9 @@ def scores(x: jax.Array, seen: Mask) -> tuple[jax.Array, jax.Array]:
 
 def lags(value: Any, low: int, high: int) -> Any:
     """One lag or a 1-D array of lags in [low, high], as int32; they may be traced."""
+    if isinstance(value, range) and value:  # Its ends are checked before it is written out.
+        for end in (value[0], value[-1]):
+            options.size("lag", end, low, high)
     traced = options.is_traced(value)
     array = jnp.asarray(value) if traced else np.asarray(value)
     if array.ndim == 0:

@@ -1,5 +1,6 @@
 """Which axis of an array holds its channels, and which of them an option chooses."""
 
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
@@ -39,7 +40,9 @@ def chosen(channels: Any, axis: int, shape: tuple[int, ...], found: Labels) -> t
             "more channels. Stack the series, and check which axis is which."
         )
     single = isinstance(channels, str) or getattr(channels, "ndim", 1) == 0
-    listed = [channels] if single or not isinstance(channels, Iterable) else list(channels)
+    several = isinstance(channels, Iterable) and not single
+    # One more than there are is enough to be refused, however long a range goes on.
+    listed = list(itertools.islice(channels, total + 1)) if several else [channels]
     places = (found.position(channel, axis) for channel in listed)
     result = tuple(options.size("channels", place, -total, total - 1) % total for place in places)
     if not result or len(set(result)) < len(result):

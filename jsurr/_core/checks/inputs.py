@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 import numpy.typing as npt
 
-from jsurr._core.checks import labels, spacing
-from jsurr._core.checks.options import is_traced
+from jsurr._core.checks import labels, machine, spacing
+from jsurr._core.checks.options import is_traced, listable
 
 if TYPE_CHECKING:
     ArrayLike: TypeAlias = jax.Array | npt.ArrayLike
@@ -61,6 +61,8 @@ def load(x: Any, name: str = "x", *, gaps: bool = False, remedy: str | None = No
     to do about them. Nothing is computed with JAX here, so concrete data is checked even inside a
     trace.
     """
+    machine.require_unforked()
+    listable(name, x)
     hole = "NaN"
     if is_traced(x):
         x = jnp.asarray(x)

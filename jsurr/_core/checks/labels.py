@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from jsurr._core.checks import options
+
 
 @dataclass(frozen=True, eq=False)
 class Labels:
@@ -104,6 +106,7 @@ def as_times(t: Any) -> np.ndarray:
 
     A period counts by its start. What holds no dates comes back as a plain array.
     """
+    options.listable("t", t)
     if _is(t, "pandas", "Series") or _is(t, "pandas", "Index"):
         t = t.array
     if hasattr(t, "to_timestamp"):

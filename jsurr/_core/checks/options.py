@@ -9,6 +9,7 @@ value of its integer type, and the function that receives it spoils its result i
 
 import math
 import numbers
+import reprlib
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -16,10 +17,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jsurr._core.checks import machine
+
 Real: TypeAlias = float | jax.Array
 Count: TypeAlias = int | jax.Array
 
-MEMORY_LIMIT = 10 * 2**30
+_ALWAYS_AFFORDABLE = 2**27  # Bytes for which it does not pay to ask the system.
+_LONGEST_RANGE = 10**7
 _INT32_MAX = 2**31 - 1
 
 
@@ -57,6 +61,7 @@ def unspoiled(tree: Any) -> jax.Array:
 
 def key(value: Any) -> jax.Array:
     """One PRNG key, typed or legacy."""
+    machine.require_unforked()
     dtype, shape = getattr(value, "dtype", None), getattr(value, "shape", ())
     if isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key):
         single = shape == ()
@@ -161,8 +166,27 @@ def mesh(value: Any) -> jax.sharding.Mesh | None:
 
 def affordable(what: str, n_bytes: float, remedy: str) -> None:
     """Refuse work that would exhaust memory before any of it starts."""
-    if n_bytes > MEMORY_LIMIT:
-        raise ValueError(f"{what} would need about {n_bytes / 1e9:,.0f} GB of memory. {remedy}")
+    if n_bytes <= _ALWAYS_AFFORDABLE:
+        return
+    at_hand = machine.memory()
+    if n_bytes > at_hand:
+        raise ValueError(
+            f"{what} would need about {_gigabytes(n_bytes)} of memory. {remedy} "
+            f"This process has {_gigabytes(at_hand)} at hand."
+        )
+
+
+def listable(name: str, value: object) -> None:
+    """Refuse a range that takes no room as it is, but minutes and gigabytes to write out."""
+    if isinstance(value, range) and value[_LONGEST_RANGE:]:
+        raise ValueError(
+            f"{name}={value} has over {_LONGEST_RANGE:,} entries. Shorten it, or pass an array if "
+            "you mean so many."
+        )
+
+
+def _gigabytes(n_bytes: float) -> str:
+    return f"{n_bytes / 1e9:,.{0 if n_bytes >= 1e10 else 1}f} GB"
 
 
 def _marker(dtype: Any) -> np.ndarray:
@@ -173,8 +197,9 @@ def _marker(dtype: Any) -> np.ndarray:
 
 def _scalar(name: str, value: Any, kinds: str, description: str) -> Any:
     traced = isinstance(value, jax.core.Tracer)
-    array: Any = value if traced else np.asarray(None if is_traced(value) else value)
+    several = isinstance(value, Sequence) or is_traced(value)
+    array: Any = value if traced else np.asarray(None if several else value)
     kind = "f" if jnp.issubdtype(array.dtype, jnp.floating) else array.dtype.kind
     if array.shape != () or kind not in kinds:
-        raise TypeError(f"{name} must be {description}, not {value!r}.")
+        raise TypeError(f"{name} must be {description}, not {reprlib.repr(value)}.")
     return array if traced else array.item()

@@ -36,6 +36,7 @@ def codes(period: Any, labels: Any, n: int, index: Any) -> Any:
     ):
         parts = [_from_dates(name, index) for name in labels]
         labels = np.ravel_multi_index(parts, [part.max() + 1 for part in parts])
+    options.listable("labels", labels)
     traced = options.is_traced(labels)
     array: Any = jnp.asarray(labels) if traced else np.asarray(labels)
     if array.shape != (n,):

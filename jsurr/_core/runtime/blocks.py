@@ -7,12 +7,12 @@ from typing import Any
 
 import jax
 
-from jsurr._core.runtime import programs
+from jsurr._core.runtime import devices, programs
 
 _MEMORY = 2**28  # The bytes that the largest array of a block may take.
 
 
-def width(size: int, work: Any = None) -> int:
+def width(size: int, work: Any = None, device: jax.Device | None = None) -> int:
     """The width for series of `size` samples, on which the staged functions in `work` run.
 
     It is 1 or a multiple of 8, and does not depend on the number of series, because the last bits
@@ -20,4 +20,5 @@ def width(size: int, work: Any = None) -> int:
     """
     largest = max([16 * size, *(p.outline.footprint for p in programs.within(work))])
     on_cpu = 8 * min(4, max(1, 1024 // size)) if size <= 2**16 else 1
-    return min(on_cpu if jax.default_backend() == "cpu" else 64, _MEMORY // largest // 8 * 8) or 1
+    wanted = on_cpu if devices.platform(device) == "cpu" else 64
+    return min(wanted, _MEMORY // largest // 8 * 8) or 1

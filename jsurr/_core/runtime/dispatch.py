@@ -19,13 +19,33 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jsurr._core import loops
 from jsurr._core.numerics import noise
-from jsurr._core.runtime import blocks, programs, threads
+from jsurr._core.runtime import blocks, devices, programs, threads
 from jsurr._core.runtime.programs import tracing as tracing
 
 # One call of a compiled program computes up to this many samples, for about this long. That
 # hides the cost of dispatch, bounds memory, and lets an interrupt through.
 _TASK_SAMPLES = 2**18
 _TASK_SECONDS = 0.03
+
+
+@dataclass
+class _Pace:
+    """The seconds that a block takes. An earlier call had other data, so it is trusted little."""
+
+    remembered: float | None
+    measured: float | None = None
+
+    def blocks_in(self, seconds: float) -> int:
+        """How many blocks fit into `seconds`; at least one."""
+        known = self.measured or self.remembered
+        return math.ceil(seconds / known) if known else 1
+
+    def task(self) -> int:
+        """The most blocks that one task may have."""
+        return self.blocks_in(_TASK_SECONDS if self.measured else _TASK_SECONDS / 16)
+
+    def tasks_per_worker(self) -> int:
+        return 3 if self.measured or self.remembered else 1
 
 
 @dataclass(frozen=True)
@@ -57,55 +77,67 @@ class Job:
         for block, count, out in tasks(first, last, _capacity(self.width, self.samples)):
             offset = block * self.width
             part = slice(max(start - offset, 0), min(stop - offset, count * self.width))
-            yield jax.tree.map(lambda a, part=part: _sliceable(a)[part], out)
+            yield jax.tree.map(lambda a, part=part: _sliceable(a, self.device)[part], out)
 
     def _on_threads(self, block: int, last: int, capacity: int) -> Iterator[tuple[int, int, Any]]:
         """XLA runs one program mostly on one core, so each core gets programs of its own."""
         key, member, measures = _placed((self.key, self.member, self.measures), self.device)
-        zero, place = np.int32(0), self.device and key.sharding
-        arguments = (key, member, zero, zero, self.width, capacity)
-        # A member that fills a block alone may be the only one, and then needs XLA's threads.
-        draw = programs.compiled(_blocks, (4, 5), *arguments, one_core=self.width > 1)
-        shape = jax.tree.leaves(draw.program.out_info)[0]
-        shape = jax.ShapeDtypeStruct(shape.shape, shape.dtype, sharding=place)
-        steps = [programs.compiled(_each, (), measure, shape, zero) for measure in measures]
-        work = tuple(map(id, steps))
+        draw, steps = self._compiled(key, member, measures, capacity)
+        # Numeric options compile nothing anew, but may change the pace beyond all measure.
+        work = (*map(id, steps), *_scalars((self.member, self.measures)))
+        pace = _Pace(draw.pace.get(work))
 
         def run(first: int, count: int) -> Any:
-            began, members = time.perf_counter(), np.int32(count * self.width)
+            began = time.perf_counter()
             out = draw(key, member, np.int32(first), np.int32(count))
+            members = np.int32(count * self.width)
             pairs = zip(steps, measures, strict=True)
-            values = tuple(step(m, jax.tree.leaves(out)[0], members) for step, m in pairs)
-            jax.block_until_ready((out, values))
-            draw.pace = {work: (time.perf_counter() - began) / count}
+            # XLA gives a program whose input is not ready to a thread of its own, where a user's
+            # callback would miss the caller's settings.
+            records = jax.tree.leaves(jax.block_until_ready(out))[0]
+            values = tuple(jax.block_until_ready(step(m, records, members)) for step, m in pairs)
+            pace.measured = (time.perf_counter() - began) / count
+            draw.pace = {work: pace.measured}
             return first, count, (out, values)
 
-        def affordable() -> int:
-            """How many blocks a task has time for, or 0 if none has been timed."""
-            return math.ceil(_TASK_SECONDS / max(draw.pace.get(work, math.inf), 1e-9))
-
-        if last - block <= min(max(affordable() // 16, 1), capacity):  # Threads would not pay.
+        if last - block <= min(pace.task(), capacity):  # Threads would not pay.
             yield run(block, last - block)
             return
-        cores = threads.cores()
+        cores = threads.cores(self.device)
         with threads.Queue(cores) as queue:
             while queue or block < last:
-                # Until a block has been timed, each worker gets one. Towards the end tasks
-                # shrink, so that the workers finish together, unless they are short anyway.
-                while block < last and len(queue) < cores * (3 if affordable() else 1):
-                    even = max((last - block) // (2 * cores), affordable() // 8, 1)
-                    count = min(even, affordable() or 1, capacity, last - block)
+                while block < last and len(queue) < cores * pace.tasks_per_worker():
+                    # Towards the end tasks shrink, so that the workers finish together, unless
+                    # they are short anyway.
+                    even = max((last - block) // (2 * cores), pace.blocks_in(_TASK_SECONDS / 8))
+                    count = min(even, pace.task(), capacity, last - block)
                     queue.put(run, block, count)
                     block += count
                 yield queue.get()
+
+    def _compiled(
+        self, key: jax.Array, member: Any, measures: Any, capacity: int
+    ) -> tuple[programs.Compiled, list[programs.Compiled]]:
+        """The program that draws up to `capacity` blocks, and those that measure them."""
+        zero = np.int32(0)
+        arguments = (key, member, zero, zero, self.width, capacity)
+        with devices.tuned_for(self.device):
+            # A member that fills a block alone may be the only one, and then needs XLA's threads.
+            draw = programs.compiled(_blocks, (4, 5), *arguments, one_core=self.width > 1)
+            drawn = jax.tree.leaves(draw.program.out_info)[0]
+            place = self.device and key.sharding
+            shape = jax.ShapeDtypeStruct(drawn.shape, drawn.dtype, sharding=place)
+            steps = [_compiled_measure(measure, shape, zero) for measure in measures]
+        return draw, steps
 
     def _on_mesh(self, block: int, last: int, capacity: int) -> Iterator[tuple[int, int, Any]]:
         assert self.mesh is not None
         mesh, batch, zero = _flat(self.mesh), 1, np.int32(0)
         given = jax.tree.map(lambda a: _replicate(mesh, a), (self.key, self.member, self.measures))
-        task = programs.compiled(
-            _mesh_task, (5, 6, 7), *given, zero, zero, self.width, capacity, mesh
-        )
+        with devices.tuned_for(mesh.local_devices[0]):
+            task = programs.compiled(
+                _mesh_task, (5, 6, 7), *given, zero, zero, self.width, capacity, mesh
+            )
         while block < last:
             count = max(1, min(batch, -(-(last - block) // mesh.size)))
             began = time.perf_counter()
@@ -124,24 +156,42 @@ def each(measure: programs.Staged, series: Any, device: Any = None) -> Any:
     size = series[0].size
     if tracing():
         return programs.jitted(_each, measure)(measure, series)
-    width, measure = blocks.width(size), _placed(measure, device)
+    width, measure = blocks.width(size, device=device), _placed(measure, device)
     room, parts = width * _capacity(width, size), []
     for start in range(0, len(series), room):
         part = np.asarray(series[start : start + room])
         buffer = np.zeros((room, *part.shape[1:]), part.dtype)
         buffer[: len(part)] = part
         arguments = (measure, _placed(buffer, device), np.int32(len(part)))
-        parts.append(np.asarray(programs.compiled(_each, (), *arguments)(*arguments))[: len(part)])
+        with devices.tuned_for(device):
+            program = _compiled_measure(*arguments)
+        parts.append(np.asarray(program(*arguments))[: len(part)])
     return np.concatenate(parts)
+
+
+def _compiled_measure(measure: programs.Staged, *arguments: Any) -> programs.Compiled:
+    # Spread over cores, a program may go on in a thread of XLA's, without the caller's settings.
+    calls_back = any("callback" in step for step in measure.program.steps)
+    return programs.compiled(_each, (), measure, *arguments, one_core=calls_back)
 
 
 def _capacity(width: int, samples: int) -> int:
     return max(1, _TASK_SAMPLES // (width * samples))
 
 
-def _sliceable(a: Any) -> Any:
+def _scalars(tree: Any) -> list[bytes]:
+    """The single numbers in a pytree, in a form that hashes."""
+    single = (leaf for leaf in jax.tree.leaves(tree) if not getattr(leaf, "ndim", 0))
+    return [np.asarray(leaf).tobytes() for leaf in single if not _is_key(leaf)]
+
+
+def _is_key(leaf: Any) -> bool:
+    return isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+def _sliceable(a: Any, device: Any) -> Any:
     """A CPU's arrays as NumPy views, which cost nothing; any others where they are."""
-    return np.asarray(a) if jax.default_backend() == "cpu" else a
+    return np.asarray(a) if devices.platform(device) == "cpu" else a
 
 
 def _placed(tree: Any, device: Any) -> Any:
@@ -150,7 +200,7 @@ def _placed(tree: Any, device: Any) -> Any:
     def alone(a: Any) -> Any:
         if not isinstance(getattr(a, "sharding", None), jax.NamedSharding):
             return a
-        if jnp.issubdtype(a.dtype, jax.dtypes.prng_key):
+        if _is_key(a):
             return jax.random.wrap_key_data(
                 alone(jax.random.key_data(a)), impl=jax.random.key_impl(a)
             )
@@ -158,9 +208,9 @@ def _placed(tree: Any, device: Any) -> Any:
 
     with programs.plain_settings():
         tree = jax.tree.map(alone, tree)
-        # Small NumPy arrays are quicker passed as they are, but a thread without x64 narrows them.
+        # Small NumPy arrays are quicker passed as they are.
         small = all(a.size < 2**16 for a in jax.tree.leaves(tree) if isinstance(a, np.ndarray))
-        stays = small and device is None and not jax.enable_x64.value
+        stays = small and device is None
         return tree if stays else jax.device_put(tree, device, may_alias=True)
 
 

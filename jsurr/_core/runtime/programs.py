@@ -17,6 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, get_opaque_trace_state
 
+from jsurr._core.runtime import devices
+
 # Each compiled program holds a few megabytes and some of a process's 65 530 memory maps.
 _KEPT = 48
 # The parameters that hold custom derivative rules. They are new objects in every trace.
@@ -97,7 +99,7 @@ class Compiled:
 def compiled(
     f: Callable[..., Any], static: tuple[int, ...], *arguments: Any, one_core: bool = False
 ) -> Compiled:
-    """`f` compiled here and now, because other threads would not see the caller's settings.
+    """`f` compiled here and now, so that the threads that call it do not each compile it.
 
     With `one_core` it does not spread its operations over a CPU's cores, which have other work.
     """
@@ -110,7 +112,7 @@ def compiled(
 
 
 def _compile(lowered: Any, one_core: bool) -> Any:
-    if one_core and jax.default_backend() == "cpu":
+    if one_core and devices.platform() == "cpu":
         with contextlib.suppress(jax.errors.JaxRuntimeError):  # XLA may rename its options.
             return lowered.compile(_ONE_CORE)
     return lowered.compile()

@@ -23,7 +23,7 @@ from jsurr._core.checks import inputs, options
 from jsurr._core.checks.layout import Layout
 from jsurr._core.loops import Info
 from jsurr._core.numerics import noise
-from jsurr._core.runtime import blocks, programs, shards
+from jsurr._core.runtime import blocks, devices, programs, shards
 
 
 @jax.tree_util.register_dataclass
@@ -43,13 +43,15 @@ class Recipe:
 
     def __call__(self, key: jax.Array, x: Any) -> Any:
         whole = tuple(range(x.ndim)) if self.layout.joint else self.layout.axes
-        return programs.jitted(_run, self, (3,))(self, key, x, shards.placement(x, whole))
+        with devices.tuned_for(devices.holding(x)):
+            return programs.jitted(_run, self, (3,))(self, key, x, shards.placement(x, whole))
 
     def fitted_to(self, x: Any) -> "Recipe":
         """The recipe for this `x` alone, with the work that takes no key done."""
         if self.fit is None:
             return self
-        return dataclasses.replace(self, fitted=programs.jitted(_fit, self)(self, x))
+        with devices.tuned_for(devices.holding(x)):
+            return dataclasses.replace(self, fitted=programs.jitted(_fit, self)(self, x))
 
 
 def _fit(recipe: Recipe, x: jax.Array) -> Any:

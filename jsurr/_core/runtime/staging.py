@@ -1,6 +1,7 @@
 """Tracing a user's function on every call, since nothing else shows what it computes now."""
 
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Literal, Var
+from jax.extend import core
 
 from jsurr._core.checks import inputs, options
 from jsurr._core.runtime import declarations, frame
@@ -84,26 +85,41 @@ def _own(function: Any, shapes: Any, x64: bool, /, **given: Any) -> Staged:
 def _trace(function: Any, shapes: Any, gradient: bool) -> Staged:
     with plain_settings():  # A fresh wrapper, since JAX remembers a function's trace.
         closed, outputs = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*shapes)
-    jaxpr, numbers = _lifted(closed.jaxpr, closed.consts)
+    jaxpr = closed.jaxpr
     needed = set(map(id, jaxpr.outvars))
     for equation in reversed(jaxpr.eqns):
         if needed.intersection(map(id, equation.outvars)):
             needed.update(map(id, equation.invars))
-    listens = tuple(id(v) in needed for v in closed.jaxpr.invars)
-    steps = tuple(e.primitive.name for e in jaxpr.eqns if e.primitive.name != "device_put")
-    facts = (shapes, outputs, listens, steps)
-    if jax.sharding.get_abstract_mesh().manual_axes:
-        # Inside shard_map a trace depends on which arguments vary, so the function itself runs.
-        return Staged((), Program(Outline(object()), lambda _, *a: function(*a), *facts))
+    as_it_is = Program(
+        outline=Outline(object()),  # Equal to no other, so it is compiled afresh.
+        run=lambda _, *a: function(*a),
+        inputs=shapes,
+        outputs=outputs,
+        listens=tuple(id(v) in needed for v in jaxpr.invars),
+        steps=tuple(e.primitive.name for e in jaxpr.eqns if e.primitive.name != "device_put"),
+    )
+    # Inside shard_map a trace depends on which arguments vary, so the function itself runs.
+    if not jax.sharding.get_abstract_mesh().manual_axes:
+        # Jaxprs have no stable interface. Should a later JAX change them, only time is lost.
+        with contextlib.suppress(Exception):
+            return _shareable(as_it_is, closed, gradient)
+    return Staged((), as_it_is)
+
+
+def _shareable(program: Program, closed: Any, gradient: bool) -> Staged:
+    """`program` rebuilt from its trace, so that it equals all others that compute the same."""
+    jaxpr, numbers = _lifted(closed.jaxpr, closed.consts)
+    evaluate = jax.core.eval_jaxpr
+    result = jax.tree.structure(program.outputs)
 
     def run(numbers: Any, *arguments: Any) -> Any:
-        leaves = jax.core.eval_jaxpr(jaxpr, numbers, *jax.tree.leaves(arguments))
+        leaves = evaluate(jaxpr, numbers, *jax.tree.leaves(arguments))
         return jax.tree.unflatten(result, leaves)
 
-    found, result = outline(jaxpr), jax.tree.structure(outputs)
-    rules = _derivative(run, numbers, shapes) if gradient and found.has_rules else None
+    found = outline(jaxpr)
+    rules = _derivative(run, numbers, program.inputs) if gradient and found.has_rules else None
     found = Outline((found, result, rules), found.has_rules, found.footprint)
-    return Staged(numbers, Program(found, run, *facts))
+    return Staged(numbers, dataclasses.replace(program, outline=found, run=run))
 
 
 def _lifted(jaxpr: Any, constants: Any) -> tuple[Any, tuple[Any, ...]]:
@@ -111,10 +127,10 @@ def _lifted(jaxpr: Any, constants: Any) -> tuple[Any, tuple[Any, ...]]:
     names, values = list(jaxpr.constvars), list(constants)
 
     def lift(v: Any) -> Any:
-        if not isinstance(v, Literal):
+        if not isinstance(v, core.Literal):
             return v
         kind: Any = v.aval
-        names.append(Var(kind))
+        names.append(core.Var(kind))
         values.append(np.asarray(v.val, kind.dtype))
         return names[-1]
 

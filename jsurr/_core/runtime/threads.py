@@ -1,6 +1,8 @@
 """Worker threads that outlive a call, since starting them costs as much as a short ensemble."""
 
 import collections
+import contextlib
+import contextvars
 import os
 from collections.abc import Callable
 from concurrent import futures
@@ -8,31 +10,34 @@ from typing import Any
 
 import jax
 
+from jsurr._core.checks import machine
+from jsurr._core.runtime import devices
+
 # Pools that no call is using, by the workers and processors that they were started with.
 _idle: dict[Any, list[futures.ThreadPoolExecutor]] = collections.defaultdict(list)
+# JAX's settings that a `with` changes for one thread alone, such as `jax.enable_x64`.
+_SETTINGS = [value for value in vars(jax).values() if isinstance(value, type(jax.enable_x64))]
 
 
-def cores() -> int:
-    """How many workers keep the default device busy."""
-    if jax.default_backend() != "cpu":
+def cores(device: jax.Device | None = None) -> int:
+    """How many workers keep `device` busy, or else the default device."""
+    if devices.platform(device) != "cpu":
         return 2  # One thread feeds the device while the other fetches a result.
-    return len(_processors())
-
-
-def _processors() -> frozenset[int]:
-    allowed = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
-    return frozenset(allowed(0))
+    return machine.cores()
 
 
 class Queue:
     """Calls that run side by side and are collected in order. None runs on after the `with`.
 
     It has its pool to itself, so a call that opens another queue cannot wait for its own worker.
+    Calls see the settings of JAX and NumPy under which the queue was opened.
     """
 
     def __init__(self, workers: int) -> None:
-        self._home = _idle[os.getpid(), workers, _processors()]
+        self._home = _idle[os.getpid(), workers, machine.processors()]
         self._pending: collections.deque[futures.Future] = collections.deque()
+        self._settings = [setting.value for setting in _SETTINGS]
+        self._context = contextvars.copy_context()
         try:
             self._pool = self._home.pop()
         except IndexError:
@@ -42,7 +47,14 @@ class Queue:
         return len(self._pending)
 
     def put(self, call: Callable[..., Any], *arguments: Any) -> None:
-        self._pending.append(self._pool.submit(call, *arguments))
+        self._pending.append(self._pool.submit(self._run, call, arguments))
+
+    def _run(self, call: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        with contextlib.ExitStack() as stack:
+            for setting, value in zip(_SETTINGS, self._settings, strict=True):
+                if setting.value != value:
+                    stack.enter_context(setting(value))
+            return self._context.copy().run(call, *arguments)
 
     def get(self) -> Any:
         """The result of the oldest call, once it has ended."""

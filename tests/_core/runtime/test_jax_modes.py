@@ -11,7 +11,7 @@ import pytest
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jsurr
-from jsurr._core.runtime import blocks, staging
+from jsurr._core.runtime import blocks, devices, dispatch, staging, threads
 
 BATCH = np.random.default_rng(0).gamma(2, size=(8, 64)).astype("f4")
 X = BATCH[0]
@@ -119,7 +119,7 @@ def test_member_i_of_an_rbg_key_is_that_of_fold_in():
 def test_an_ensemble_stays_on_the_device_of_its_data(backend):
     device, expected = jax.devices()[1], jsurr.ensemble(KEY, X, jsurr.shuffle, 70)
     x = jax.device_put(X, device)
-    with mock.patch.object(jax, "default_backend", return_value=backend):
+    with mock.patch.object(devices, "platform", return_value=backend):
         many = jsurr.ensemble(KEY, x, jsurr.shuffle, 70)
         pieces = list(jsurr.batches(KEY, x, jsurr.shuffle, 70, batch_size=50))
         null = jsurr.surrogate_test(KEY, x, jsurr.shuffle, cubes, n=39).null_distribution
@@ -135,6 +135,28 @@ def test_blocks_are_bounded_by_memory(backend):
         assert 8 <= blocks.width(309) <= 64
         assert blocks.width(4096, pairwise) * 4 * 4096**2 <= 2**28
         assert blocks.width(10**7) == 1
+
+
+def test_blocks_and_threads_suit_the_device_of_the_data_and_not_the_default_one():
+    cpu = jax.devices()[1]
+    x = jax.device_put(X, cpu)
+    widths = []
+
+    def method(key, x):
+        widths.append(blocks.width(4096))
+        return jax.random.permutation(key, x)
+
+    with mock.patch.object(jax, "default_backend", return_value="gpu"):
+        assert (blocks.width(4096), blocks.width(4096, device=cpu)) == (64, 8)
+        with mock.patch("jsurr._core.checks.machine.cores", return_value=7):
+            assert (threads.cores(), threads.cores(cpu)) == (2, 7)
+        with devices.tuned_for(devices.holding(x)):
+            assert blocks.width(4096) == 8
+        with jax.default_device("cpu"):
+            assert blocks.width(4096) == 8
+        job = dispatch.Job(KEY, jax.tree_util.Partial(method, x=x), x.size, 8, device=cpu)
+        next(job.pieces(0, 1))
+    assert widths == [8]
 
 
 def test_the_user_can_narrow_the_blocks():

@@ -12,7 +12,7 @@ import pytest
 from flax import nnx
 
 import jsurr
-from jsurr._core.runtime import programs
+from jsurr._core.runtime import programs, staging
 
 X = np.random.default_rng(0).gamma(2, size=64).astype("f4")
 KEY = jax.random.key(0)
@@ -205,3 +205,17 @@ def test_an_inner_method_of_the_users_takes_any_kind_of_key():
     np.testing.assert_array_equal(method(jax.random.PRNGKey(0), MANY[:2]), method(KEY, MANY[:2]))
     other = method(jax.random.key(0, impl="rbg"), MANY[:2])
     np.testing.assert_array_equal(np.sort(other), np.sort(MANY[:2]))
+
+
+@pytest.mark.parametrize("part", ["jax.extend.core.Var", "jax.core.eval_jaxpr"])
+def test_a_jax_whose_jaxprs_cannot_be_rebuilt_costs_only_time(part, monkeypatch):
+    scale = [2.0]
+
+    def statistic(s):
+        return scale[0] * s[0]
+
+    monkeypatch.delattr(part)
+    assert not staging.stage(statistic, X).numbers
+    assert check(statistic) == pytest.approx(2 * X[0])
+    scale[0] = 3.0
+    assert check(statistic) == pytest.approx(3 * X[0])
