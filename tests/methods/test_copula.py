@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jsurr
-from jsurr.methods.copula import hidden, linear, marginal
+from jsurr.methods.copula import hidden, linear, marginal, model
 from jsurr.methods.models import lattice
 
 N = 1024
@@ -228,3 +228,21 @@ def test_calibration_cures_a_cubed_autoregression(key):
 
     assert rate(False) > 0.8
     assert rate(True) <= 0.12
+
+
+@pytest.mark.slow
+def test_padding_changes_neither_the_fit_nor_the_ends_of_a_record():
+    latent = ar1(5, 0.9, (300,))
+    x = np.float32(np.exp(latent))
+
+    @jax.jit
+    def run(padded):
+        fit = model.fit(padded[None], max_order=4, length=np.int32(300))
+        return fit.partial[0], fit.latent[0], model.record(jax.random.key(0), fit, 300)[0]
+
+    found = run(np.pad(x, (0, 84)))
+    jax.tree.map(np.testing.assert_array_equal, found, run(np.pad(x, (0, 84), constant_values=9)))
+    partial, fitted, record = map(np.asarray, found)
+    assert partial[0] == pytest.approx(correlation(latent[1:], latent[:-1]), abs=0.02)
+    assert correlation(fitted[:300], latent) > 0.995
+    np.testing.assert_allclose(record[[0, 299]], x[[0, 299]], rtol=0.01)

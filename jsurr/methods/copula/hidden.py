@@ -16,6 +16,7 @@ import numpy as np
 
 from jsurr._core import loops
 from jsurr._core.numerics import noise
+from jsurr._core.numerics.lengths import Length
 from jsurr.methods.copula import linear
 
 # Beyond this many channels, a matrix for each frequency costs too much, and each is drawn alone.
@@ -37,15 +38,21 @@ def advance(
     lower: jax.Array,
     upper: jax.Array,
     progress: jax.Array | float = 1.0,
+    length: Length | None = None,
 ) -> tuple[jax.Array, jax.Array]:
     """Move the latent process `g`, shaped (channels, time), within `lower` and `upper`.
 
-    `progress` runs from 0 to 1 over a sequence of calls.
+    `progress` runs from 0 to 1 over a sequence of calls. Padding must have a box of no width.
     """
+
+    def whiten(y: jax.Array) -> jax.Array:
+        return jax.vmap(lambda rows, y: linear.whiten(rows, y, length))(rows, y)
+
+    first = whiten(g)
     width = upper - lower
     free = width > 0
     period = 2 * jnp.where(free, width, 1)
-    couple, stiffness = _coupling(jax.vmap(linear.whiten)(rows, g), rows.shape[1])
+    couple, stiffness = _coupling(first, rows.shape[1], length)
     angles = np.outer(np.arange(rows.shape[1]), np.linspace(0, np.pi, 4 * rows.shape[1]))
     gains = sum(linear.dot(rows[:, -1], f(angles).astype(g.dtype)) ** 2 for f in (np.cos, np.sin))
     angle = _ANGLE * (_LAST_ANGLE / _ANGLE) ** jnp.asarray(progress, g.dtype)
@@ -62,16 +69,18 @@ def advance(
         back = folded > width
         y = jnp.where(free, lower + jnp.where(back, period - folded, folded), g)
         v = jnp.where(free, jnp.where(back, -after, after), 0)
-        return (y, v, jax.vmap(linear.whiten)(rows, y)), None
+        return (y, v, whiten(y)), None
 
     # A velocity is the sum of many kicks, so they need not be Gaussian.
     kicks = noise.uniform(key, _STEPS * g.size, g.dtype).reshape(_STEPS, *g.shape) - 0.5
     kicks *= math.sqrt(12 * (1 - _PERSISTENCE**2))
-    start = (g, velocity, jax.vmap(linear.whiten)(rows, g))
+    start = (g, velocity, first)
     return loops.scan(move, start, kicks)[0][:2]
 
 
-def _coupling(e: jax.Array, lags: int) -> tuple[Callable[[jax.Array], jax.Array], jax.Array]:
+def _coupling(
+    e: jax.Array, lags: int, length: Length | None
+) -> tuple[Callable[[jax.Array], jax.Array], jax.Array]:
     """Multiplication by the inverse covariance of the innovations `e`, and a bound on its gain.
 
     The covariance between channels is the sample's, tapered to zero at three times `lags`.
@@ -80,7 +89,8 @@ def _coupling(e: jax.Array, lags: int) -> tuple[Callable[[jax.Array], jax.Array]
     if not 1 < channels <= MOST_COUPLED:
         return lambda e: e, jnp.ones((), e.dtype)
     spectrum = jnp.fft.rfft(e)
-    covariance = jnp.fft.irfft(spectrum[:, None] * spectrum[None].conj(), n) / n
+    covariance = jnp.fft.irfft(spectrum[:, None] * spectrum[None].conj(), n)
+    covariance /= linear.count(e[0], length)
     # Parzen's window keeps the matrices positive, and is flat enough to spare a delayed coupling.
     u = np.minimum(np.minimum(np.arange(n), n - np.arange(n)) / min(3 * lags, n / 2), 1)
     taper = np.where(u < 0.5, 1 - 6 * u**2 * (1 - u), 2 * (1 - u) ** 3).astype(e.dtype)
@@ -91,6 +101,7 @@ def _coupling(e: jax.Array, lags: int) -> tuple[Callable[[jax.Array], jax.Array]
     inverse = jnp.linalg.inv((1 - shrink) * density + shrink * identity).transpose(1, 2, 0)
 
     def couple(e: jax.Array) -> jax.Array:
-        return jnp.fft.irfft((inverse * jnp.fft.rfft(e)[None]).sum(1), n)
+        coupled = jnp.fft.irfft((inverse * jnp.fft.rfft(e)[None]).sum(1), n)
+        return linear.cut(coupled.T, length).T
 
     return couple, jnp.minimum(jnp.abs(inverse).sum(1).max(), 1 / shrink)

@@ -2,16 +2,19 @@
 
 `rows` is `lattice.predictors(partial)`. Sample t is predicted from the t samples before it until
 there are enough for the full order, so the innovations are exact from the first sample on.
+
+A `length` says that the series has only so many samples, and that the rest is padding.
 """
 
 import functools
-import math
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core.numerics import lengths
+from jsurr._core.numerics.lengths import Length
 from jsurr.methods.models import lattice
 
 dot = functools.partial(jnp.matmul, precision=lax.Precision.HIGHEST)
@@ -20,10 +23,28 @@ dot = functools.partial(jnp.matmul, precision=lax.Precision.HIGHEST)
 _PINNED = 3
 
 
-def select(g: jax.Array, max_order: int) -> jax.Array:
+def cut(y: jax.Array, length: Length | None) -> jax.Array:
+    """`y`, which has time on its first axis, with zeros in the padding."""
+    if length is None:
+        return y
+    return jnp.where(lengths.present(len(y), length).reshape(-1, *[1] * (y.ndim - 1)), y, 0)
+
+
+def count(y: jax.Array, length: Length | None) -> jax.Array:
+    """The number of samples in `y`, as one of its floats."""
+    return jnp.asarray(len(y) if length is None else length).astype(y.dtype)
+
+
+def mean(y: jax.Array, length: Length | None) -> jax.Array:
+    """The mean of the samples of one series."""
+    return cut(y, length).sum() / count(y, length)
+
+
+def select(g: jax.Array, max_order: int, length: Length | None = None) -> jax.Array:
     """Burg's partial autocorrelations, with zeros beyond the order that Schwarz's rule picks."""
-    partial = lattice.fit(g, max_order, "burg")
-    change = 2 * len(g) * jnp.log(lattice.unexplained(partial)) + math.log(len(g))
+    partial = lattice.fit(g, max_order, "burg", length)
+    n = count(g, length)
+    change = 2 * n * jnp.log(lattice.unexplained(partial)) + jnp.log(n)
     order = jnp.argmin(dot(np.tri(max_order + 1, max_order, -1, g.dtype), change))
     return jnp.where(jnp.arange(max_order) < order, partial, 0)
 
@@ -33,11 +54,11 @@ def order_of(partial: jax.Array) -> jax.Array:
     return jnp.where(partial != 0, jnp.arange(1, len(partial) + 1, dtype=jnp.int32), 0).max()
 
 
-def whiten(rows: jax.Array, g: jax.Array) -> jax.Array:
+def whiten(rows: jax.Array, g: jax.Array, length: Length | None = None) -> jax.Array:
     """The innovations of `g`, which has time on its first axis."""
     p, n = len(rows) - 1, len(g)
     later = sum(rows[-1, lag] * g[p - lag : n - lag] for lag in range(p + 1))
-    return jnp.concatenate([dot(_start(rows), g[:p]), later])
+    return cut(jnp.concatenate([dot(_start(rows), g[:p]), later]), length)
 
 
 def whiten_transposed(rows: jax.Array, e: jax.Array) -> jax.Array:
@@ -48,7 +69,9 @@ def whiten_transposed(rows: jax.Array, e: jax.Array) -> jax.Array:
     return total + jnp.pad(dot(e[:p], _start(rows)), (0, n - p))
 
 
-def redraw(partial: jax.Array, g: jax.Array, innovations: jax.Array) -> jax.Array:
+def redraw(
+    partial: jax.Array, g: jax.Array, innovations: jax.Array, length: Length | None = None
+) -> jax.Array:
     """The series that has these innovations, conditioned on starting and ending as `g` does."""
     rows, n, k = lattice.predictors(partial), len(g), min(_PINNED, len(partial))
     start = _start(rows)
@@ -59,19 +82,24 @@ def redraw(partial: jax.Array, g: jax.Array, innovations: jax.Array) -> jax.Arra
             [head, lattice.run(partial, dot(start, head[::-1]), e[len(start) :])]
         )
 
+    def backwards(y: jax.Array) -> jax.Array:
+        if length is None:
+            return y[..., ::-1]
+        return y[..., jnp.maximum(length - 1 - jnp.arange(n, dtype=jnp.int32), 0)]
+
     def ends(y: jax.Array) -> jax.Array:
         """The first innovations of `y` and of `y` reversed, which has the same model."""
-        return jnp.concatenate([dot(start[:k, :k], y[:k]), dot(start[:k, :k], y[::-1][:k])])
+        return jnp.concatenate([dot(start[:k, :k], y[:k]), dot(start[:k, :k], backwards(y)[:k])])
 
     # The response to an innovation is also the covariance with it, so this is kriging.
     coloured = jax.vmap(colour)(jnp.concatenate([innovations[None], jnp.eye(k, n, dtype=g.dtype)]))
     free, responses = coloured[0], coloured[1:]
     responses = jnp.where((jnp.arange(k) < order_of(partial))[:, None], responses, 0)
-    responses = jnp.concatenate([responses, responses[:, ::-1]])
+    responses = jnp.concatenate([responses, backwards(responses)])
     used = jnp.tile(jnp.arange(k) < order_of(partial), 2)
     covariance = jnp.where(used[None], jax.vmap(ends)(responses), 0)
     weights = solve(covariance + 1e-4 * jnp.eye(2 * k, dtype=g.dtype), ends(g - free))
-    return free + dot(weights, responses)
+    return cut(free + dot(weights, responses), length)
 
 
 def solve(matrix: jax.Array, vector: jax.Array) -> jax.Array:

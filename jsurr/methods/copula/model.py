@@ -3,6 +3,9 @@
 Each round draws the hidden latent values, takes a Newton step in the heights of the spline, in
 which the likelihood is concave, and refits the autoregression. With hidden values that is the
 stochastic EM algorithm. Its random numbers follow from the ranks, so a fit takes no key.
+
+A `length` says that the record has only so many samples. The rest is padding, which unlike a gap
+has no latent values.
 """
 
 from typing import NamedTuple
@@ -14,7 +17,8 @@ from jax import lax
 from jsurr._core import loops
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import float_dtype
-from jsurr._core.numerics import noise, ranks, spectra
+from jsurr._core.numerics import lengths, noise, ranks, spectra
+from jsurr._core.numerics.lengths import Length
 from jsurr._core.runtime import blocks
 from jsurr._core.runtime.frame import Data
 from jsurr.methods.copula import hidden, linear, marginal
@@ -72,10 +76,12 @@ def checked_order(data: Data, max_order: int | None) -> int:
     return order
 
 
-def fit(x: jax.Array, *, max_order: int, **_: object) -> Model:
+def fit(x: jax.Array, *, max_order: int, length: Length | None = None, **_: object) -> Model:
     """The model of a process shaped (channels, time), in which NaN is a gap."""
     x = x.astype(float_dtype(x.dtype))
-    cells, listed = loops.vectorize(marginal.describe, x)
+    exists = lengths.present(x.shape[1], x.shape[1] if length is None else length)[None]
+    cells, listed = loops.vectorize(marginal.describe, jnp.where(exists, x, jnp.nan))
+    cells = cells._replace(hidden=cells.hidden & exists)
     # Were the random numbers the same for all data, their accidents would be a bias.
     key = jax.random.key(0, impl="threefry2x32")
     dither = 12**0.5 * (noise.uniform(key, x.shape[1], x.dtype) - 0.5)
@@ -85,47 +91,69 @@ def fit(x: jax.Array, *, max_order: int, **_: object) -> Model:
 
     def draw_hidden(state: _State, i: jax.Array) -> tuple[jax.Array, jax.Array]:
         state, given = lax.stop_gradient((state, cells))
-        box, progress = _box(given, state), (i - 1).astype(x.dtype) / _ROUNDS_IF_HIDDEN
+        box = [jnp.where(exists, edge, 0) for edge in _box(given, state)]
+        progress = (i - 1).astype(x.dtype) / _ROUNDS_IF_HIDDEN
         chain = state.latent, state.velocity, state.rows
-        moved = hidden.advance(noise.fold_in(key, i), *chain, *box, progress)
+        moved = hidden.advance(noise.fold_in(key, i), *chain, *box, progress, length)
         return moved[0] - state.latent, moved[1]
 
     def improve(state: _State, i: jax.Array) -> _State:
         still = (jnp.zeros_like(x), state.velocity)
         change, velocity = loops.when(needed, lambda: draw_hidden(state, i), still)
         state = state._replace(latent=state.latent + change, velocity=velocity)
-        return loops.vectorize(lambda a: _refit(a[0], a[1], dither), (cells, state))
+        return loops.vectorize(lambda a: _refit(a[0], a[1], dither, length), (cells, state))
 
     def one_round(state: _State, i: jax.Array) -> tuple[_State, None]:
         return loops.when(needed | (i < 2 + _ROUNDS), lambda: improve(state, i), state), None
 
     uniform = noise.uniform(noise.fold_in(key, 1), x.size, x.dtype).reshape(x.shape)
     state = loops.vectorize(lambda a: _first_guess(a[0], a[1], max_order), (cells, uniform))
+    state = state._replace(latent=jnp.where(exists, state.latent, 0))
     state = loops.scan(one_round, state, 2 + jnp.arange(_ROUNDS_IF_HIDDEN, dtype=jnp.int32))[0]
     curve = loops.vectorize(lambda a: marginal.curve(a[0], *_edges(*a[1:])), (listed, cells, state))
     return Model(state.latent, state.partial, curve, state.rows, state.velocity)
 
 
-def innovations(model: Model) -> jax.Array:
+def innovations(model: Model, length: Length | None = None) -> jax.Array:
     """What the autoregression of each channel leaves unexplained, at a variance near 1."""
-    return loops.vectorize(
-        lambda a: linear.whiten(lattice.predictors(a[0]), a[1]), (model.partial, model.latent)
-    )
+    return _innovations(model.partial, model.latent, length)
 
 
-def record(key: jax.Array, model: Model) -> jax.Array:
+def record(key: jax.Array, model: Model, length: Length | None = None) -> jax.Array:
     """A fresh record. The channels share their random phases, which keeps the cross-spectra."""
-    shocks = spectra.randomize_phases(key, innovations(model))
+    latent = latent_record(key, model.partial, model.latent, length)
+    return loops.vectorize(lambda a: a[0](a[1]), (model.curve, latent))
+
+
+def latent_record(
+    key: jax.Array, partial: jax.Array, latent: jax.Array, length: Length | None = None
+) -> jax.Array:
+    """The Gaussian series behind `record`, from these two fields of its model."""
+    shocks = _with_random_phases(key, _innovations(partial, latent, length), length)
+    return loops.vectorize(lambda a: linear.redraw(*a, length), (partial, latent, shocks))
+
+
+def _innovations(partial: jax.Array, latent: jax.Array, length: Length | None) -> jax.Array:
     return loops.vectorize(
-        lambda a: a[0].curve(linear.redraw(a[0].partial, a[0].latent, a[1])), (model, shocks)
+        lambda a: linear.whiten(lattice.predictors(a[0]), a[1], length), (partial, latent)
     )
 
 
-def filled(key: jax.Array, x: jax.Array, model: Model) -> jax.Array:
+def _with_random_phases(key: jax.Array, e: jax.Array, length: Length | None) -> jax.Array:
+    if length is None:
+        return spectra.randomize_phases(key, e)
+    dft = lengths.Dft.of(e.shape[1], length, e.dtype)
+    turns = spectra.random_turns(key, dft.size, e.dtype)
+    turns = jnp.where(dft.two_sided() == 2, turns, jnp.round(2 * turns) / 2).at[0].set(0)
+    return dft.inverse(dft.forward(e) * lax.complex(*spectra.waves(turns))[None])
+
+
+def filled(key: jax.Array, x: jax.Array, model: Model, length: Length | None = None) -> jax.Array:
     """`x` with a draw from the model in its gaps."""
-    g, gap = model.latent, jnp.isnan(x)
+    g = model.latent
+    gap = jnp.isnan(x) & lengths.present(x.shape[1], x.shape[1] if length is None else length)[None]
     box = jnp.where(gap, -hidden.FAR, g), jnp.where(gap, hidden.FAR, g)
-    g, _ = hidden.advance(key, g, model.velocity, model.rows, *box)
+    g, _ = hidden.advance(key, g, model.velocity, model.rows, *box, length=length)
     return jnp.where(gap, loops.vectorize(lambda a: a[0](a[1]), (model.curve, g)), x)
 
 
@@ -161,7 +189,7 @@ def _first_guess(cells: Cells, uniform: jax.Array, max_order: int) -> _State:
     return state._replace(latent=jnp.where(gap, 12**0.5 * (uniform - 0.5), latent))
 
 
-def _refit(cells: Cells, state: _State, dither: jax.Array) -> _State:
+def _refit(cells: Cells, state: _State, dither: jax.Array, length: Length | None) -> _State:
     """Update the spline of one channel, and then its autoregression."""
     g, heights = state.latent, state.heights
 
@@ -176,11 +204,11 @@ def _refit(cells: Cells, state: _State, dither: jax.Array) -> _State:
 
     # Minimise half the sum of squared innovations, less the logarithms of the slopes at the data
     # and of a gamma prior, in the relative changes of the heights.
-    white = linear.whiten(state.blunt, jnp.concatenate([steps, g[:, None]], 1))
+    white = linear.whiten(state.blunt, jnp.concatenate([steps, g[:, None]], 1), length)
     shares = cells.slopes * heights[None]
     shares /= jnp.maximum(shares.sum(1, keepdims=True), 1e-12)
     products = dot(white.T, white)
-    products /= products[-1, -1] / len(g) + 1e-6
+    products /= products[-1, -1] / linear.count(g, length) + 1e-6
     usual = marginal.usual_heights(len(g)).astype(g.dtype)
     descent = shares.sum(0) - products[:-1, -1] + _PRIOR * (1 - heights / usual)
     hessian = products[:-1, :-1] + dot(shares.T, shares)
@@ -190,12 +218,16 @@ def _refit(cells: Cells, state: _State, dither: jax.Array) -> _State:
 
     g += dot(steps, change)
     base = state.base - (centre * heights * change).sum()
-    mean, deviation = g.mean(), jnp.sqrt(g.var() + _FLOOR**2)
-    g, base, heights = (g - mean) / deviation, (base - mean) / deviation, heights * (1 + change)
-    blur = jnp.sqrt(jnp.square(jnp.diff(g)).mean() + _FLOOR**2) * _BLUR
+    heights *= 1 + change
+    mean = linear.mean(g, length)
+    deviation = jnp.sqrt(linear.mean(jnp.square(g - mean), length) + _FLOOR**2)
+    g = linear.cut((g - mean) / deviation, length)
+    base = (base - mean) / deviation
+    roughness = linear.mean(jnp.square(jnp.diff(g)), None if length is None else length - 1)
+    blur = jnp.sqrt(roughness + _FLOOR**2) * _BLUR
     sharp = g + jnp.where(cells.hidden, 0, _FLOOR * dither)
     both = jnp.stack([sharp, g + jnp.clip(blur, _FLOOR, _MOST_BLUR) * dither])
-    partial = jax.vmap(lambda y: linear.select(y, len(state.partial)))(both)
+    partial = jax.vmap(lambda y: linear.select(y, len(state.partial), length))(both)
     rows, blunt = jax.vmap(lattice.predictors)(partial)
-    rows /= jnp.sqrt(jnp.square(linear.whiten(rows, sharp)).mean() + 1e-6)
+    rows /= jnp.sqrt(linear.mean(jnp.square(linear.whiten(rows, sharp)), length) + 1e-6)
     return _State(g, heights / deviation, base, partial[0], rows, blunt, state.velocity)

@@ -11,23 +11,28 @@ import jax.numpy as jnp
 from jax import lax
 
 from jsurr._core import loops
+from jsurr._core.numerics.lengths import Length
 
 
-def fit(z: jax.Array, order: int, estimator: str) -> jax.Array:
+def fit(z: jax.Array, order: int, estimator: str, length: Length | None = None) -> jax.Array:
     """The partial autocorrelations of the standardised series `z` at lags 1 to `order`.
 
     Each minimises the forward and backward prediction errors that the earlier ones leave. Burg
     counts the errors inside the record. Counting those of the record extended by zeros solves the
-    Yule–Walker equations, without squaring their condition number.
+    Yule–Walker equations, without squaring their condition number. From `length` on, `z` is zero
+    padding.
     """
     eps, burg = float(jnp.finfo(z.dtype).eps), estimator == "burg"
     z = z if burg else jnp.pad(z, (0, order))
     t = jnp.arange(len(z), dtype=jnp.int32)
+    end = len(z) if length is None else length
 
     def stage(errors: tuple[jax.Array, jax.Array], lag: jax.Array) -> tuple[Any, jax.Array]:
         forward, backward = errors[0], jnp.pad(errors[1][:-1], (1, 0))
         if burg:
-            forward, backward = jnp.where(t >= lag, forward, 0), jnp.where(t >= lag, backward, 0)
+            inside = (t >= lag) & (t < end)
+            forward = jnp.where(inside, forward, 0)
+            backward = jnp.where(inside, backward, 0)
         power = (jnp.square(forward) + jnp.square(backward)).mean()
         # Once only rounding error is left, there is nothing more to predict.
         left = power > (8 * eps) ** 2
