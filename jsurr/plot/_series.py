@@ -6,8 +6,8 @@ import numpy as np
 import scipy.fft
 
 from jsurr._core.checks import inputs, options
+from jsurr._core.checks.clock import Clock
 from jsurr._core.checks.inputs import ArrayLike
-from jsurr.plot._clock import Clock
 from jsurr.plot._drawing import (
     DATA,
     SURROGATE,

@@ -1,4 +1,4 @@
-"""The times of a series, as its figures show them."""
+"""The times of a series, in the units that its results and figures show."""
 
 from dataclasses import dataclass
 from typing import Any
