@@ -14,6 +14,7 @@ from jsurr._core.checks import inputs, labels, options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.runtime import blocks, declarations, dispatch, programs, staging
 from jsurr._core.runtime import progress as bars
+from jsurr._core.runtime.recipes import Recipe
 
 Method = Callable[..., Any]
 
@@ -59,8 +60,8 @@ def ensemble(
     source = Source(key, x, method, mesh, block_size)
     source.require_key(n)
     options.affordable(
-        f"An ensemble of {n:,} surrogates of {source.x.size:,} samples",
-        n * source.x.size * inputs.float_dtype(source.x.dtype).itemsize,
+        f"An ensemble of {n:,} surrogates of {source.size:,} samples",
+        n * source.size * inputs.float_dtype(source.x.dtype).itemsize,
         "Lower n, or use jsurr.batches or jsurr.surrogate_test, which do not keep them all.",
     )
     if dispatch.tracing():
@@ -108,11 +109,11 @@ def batches(
     start = options.size("start", start, 0, n)
     source = Source(key, x, method, mesh, block_size)
     source.require_key(n)
-    size = max(1, _BATCH_SAMPLES // source.x.size) if batch_size is None else batch_size
+    size = max(1, _BATCH_SAMPLES // source.size) if batch_size is None else batch_size
     size = options.size("batch_size", size)
     options.affordable(
         f"A batch of {size:,} surrogates",
-        min(size, n - start) * source.x.size * inputs.float_dtype(source.x.dtype).itemsize,
+        min(size, n - start) * source.size * inputs.float_dtype(source.x.dtype).itemsize,
         "Lower batch_size.",
     )
     pieces = bars.tracked(source.pieces(start, n), n - start, progress, "surrogates")
@@ -127,6 +128,7 @@ class Source:
         exact: Its numbers in their own width.
         x: Its numbers in the width that JAX is set to.
         axis: The `axis` option of the method, by position.
+        size: The samples in one member, or in the data if that has more.
     """
 
     def __init__(self, key: Any, x: Any, method: Method, mesh: Any, block_size: Any) -> None:
@@ -147,9 +149,12 @@ class Source:
                 inputs.load(values)
             if self.x.ndim == 1 or isinstance(self.axis, int):
                 inputs.check_index(self.labels, self.axis or 0)
+        self.size = self.x.size
+        if isinstance(self.staged, Recipe):
+            self.size = max(self.size, math.prod(self.staged.result_layout.shape))
         # Under vmap, the other kinds of key give every member the bits of the first one's key.
         batches_well = jax.random.key_impl(self.key) not in ("rbg", "unsafe_rbg")
-        usual = blocks.width(self.x.size, self.staged) if batches_well else 1
+        usual = blocks.width(self.size, self.staged) if batches_well else 1
         self.width = usual if block_size is None else options.size("block_size", block_size)
         placed = isinstance(self.x, jax.Array) and not options.is_traced(self.x)
         devices = self.x.devices() if placed else set()
@@ -181,7 +186,7 @@ class Source:
         """The job whose members are pairs of the method's result and whether it is intact."""
         member = jax.tree_util.Partial(draw, self.fitted, self.x)
         place = (self.mesh, self.device)
-        return dispatch.Job(self.key, member, self.x.size, self.width, *place, measures)
+        return dispatch.Job(self.key, member, self.size, self.width, *place, measures)
 
     def pieces(self, start: int, stop: int) -> Iterator[Any]:
         """The method's results in order, stacked."""
@@ -217,6 +222,8 @@ def draw(method: Method, x: jax.Array, key: jax.Array) -> Any:
     """A method's result, and whether it is intact."""
     result = method(key, x)
     first = jax.tree.leaves(result)[0]
+    if isinstance(method, Recipe) and method.new_length is not None:
+        return result, jnp.isfinite(first).all()
     return result, options.intact(first[None], x)[0] if first.shape == x.shape else jnp.bool(True)
 
 

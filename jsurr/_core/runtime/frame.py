@@ -31,6 +31,7 @@ class Data(Checked):
         body: Callable[..., Any],
         key: Any,
         *,
+        new_length: int | None = None,
         fit: Callable[..., Any] | None = None,
         **settings: Any,
     ) -> Any:
@@ -38,6 +39,8 @@ class Data(Checked):
 
         Settings that are None, strings, Python integers, booleans or tuples are static. Floats,
         arrays and other pytrees are traced, and floats take the working type.
+
+        With `new_length`, the body returns a record of that many samples, which has no gaps.
 
         `fit(x, **settings)` is work that takes no key, which an ensemble does only once. The body
         gets its result as `fitted`.
@@ -53,7 +56,7 @@ class Data(Checked):
             else:
                 traced[name] = value
         shape = (self.layout, self.channels, self.gaps)
-        recipe = Recipe(traced, per_series, None, body, fit, tuple(static), *shape)
+        recipe = Recipe(traced, per_series, None, body, fit, tuple(static), *shape, new_length)
         if key is DEFERRED:
             return recipe
         result = recipe(options.key(key), self.x)

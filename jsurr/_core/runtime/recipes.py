@@ -40,11 +40,22 @@ class Recipe:
     layout: Layout = field(metadata={"static": True})
     channels: bool = field(metadata={"static": True})
     gaps: bool = field(metadata={"static": True})
+    # The length of a result that is a record of its own, and so keeps neither shape nor gaps.
+    new_length: int | None = field(default=None, metadata={"static": True})
 
     def __call__(self, key: jax.Array, x: Any) -> Any:
         whole = tuple(range(x.ndim)) if self.layout.joint else self.layout.axes
         with devices.tuned_for(devices.holding(x)):
             return programs.jitted(_run, self, (3,))(self, key, x, shards.placement(x, whole))
+
+    @property
+    def result_layout(self) -> Layout:
+        """The layout of what the recipe returns."""
+        if self.new_length is None:
+            return self.layout
+        shape = list(self.layout.shape)
+        shape[self.layout.axes[0]] = self.new_length
+        return dataclasses.replace(self.layout, shape=tuple(shape))
 
     def fitted_to(self, x: Any) -> "Recipe":
         """The recipe for this `x` alone, with the work that takes no key done."""
@@ -95,7 +106,7 @@ def _run_all(recipe: Recipe, keys: jax.Array, x: jax.Array) -> tuple[jax.Array, 
         each = () if layout.joint else layout.others
         error = info.error.reshape(layout.others)
         info = Info(error, info.iterations.reshape(each), info.converged.reshape(each))
-    return layout.unpack(surrogates), info
+    return recipe.result_layout.unpack(surrogates), info
 
 
 def _each_process(recipe: Recipe, f: Callable[..., Any], x: jax.Array, *more: Any) -> Any:
@@ -129,6 +140,8 @@ def _run_process(
     if recipe.fit is not None:
         settings["fitted"] = recipe.fit(given, **settings) if fitted is None else fitted
     result = recipe.body(key, given, **settings)
+    if recipe.new_length is not None:
+        return options.spoil(result, valid), None
     surrogate, info = result if isinstance(result, tuple) else (result, None)
     x, surrogate = given.reshape(x.shape), surrogate.reshape(x.shape)
 
