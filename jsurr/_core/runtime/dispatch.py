@@ -19,7 +19,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jsurr._core import loops
 from jsurr._core.numerics import noise
-from jsurr._core.runtime import blocks, devices, programs, threads
+from jsurr._core.runtime import blocks, devices, programs, threads, turns
 from jsurr._core.runtime.programs import tracing as tracing
 
 # One call of a compiled program computes up to this many samples, for about this long. That
@@ -101,7 +101,9 @@ class Job:
             return first, count, (out, values)
 
         if last - block <= min(pace.task(), capacity):  # Threads would not pay.
-            yield run(block, last - block)
+            with turns.waiting():
+                done = run(block, last - block)
+            yield done
             return
         cores = threads.cores(self.device)
         with threads.Queue(cores) as queue:

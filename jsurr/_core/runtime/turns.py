@@ -8,6 +8,7 @@ sets the warning filters for a moment.
 import contextlib
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 _thread = threading.local()
 
@@ -58,3 +59,15 @@ def waiting() -> Iterator[None]:
         _thread.turns = turns
     if turns.abandoned:
         raise Abandoned
+
+
+@contextlib.contextmanager
+def holding(lock: Any) -> Iterator[None]:
+    """`with lock`, for a lock whose holder may be `waiting`, and then needs a turn to let it go."""
+    with contextlib.ExitStack() as stack:
+        if lock.acquire(blocking=False):
+            stack.callback(lock.release)
+        else:
+            with waiting():
+                stack.enter_context(lock)
+        yield

@@ -70,7 +70,7 @@ def test_a_program_that_all_need_at_once_is_compiled_once(compilations):
 
     def call(item):
         x = np.full(7, item, np.float32)
-        return float(programs.compiled(double, (), x)(x)[0])
+        return np.asarray(programs.compiled(double, (), x)(x))[0]
 
     assert list(threads.in_turns(call, range(8))) == [2.0 * i for i in range(8)]
     assert len(compilations) == 1
