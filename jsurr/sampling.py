@@ -3,20 +3,23 @@
 import functools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
-from jsurr._core.checks import inputs, labels, options
+from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import ArrayLike
-from jsurr._core.runtime import blocks, declarations, dispatch, programs, staging
+from jsurr._core.checks.record import Record, Width
+from jsurr._core.runtime import blocks, declarations, devices, dispatch, nesting, programs, staging
 from jsurr._core.runtime import progress as bars
 from jsurr._core.runtime.recipes import Recipe
 
 Method = Callable[..., Any]
+# What a method returns: an array, or with `return_info` a pair of one and its `Info`.
+Surrogates = TypeVar("Surrogates")
 
 _BATCH_SAMPLES = 2**22
 
@@ -24,13 +27,13 @@ _BATCH_SAMPLES = 2**22
 def ensemble(
     key: jax.Array,
     x: ArrayLike,
-    method: Method,
+    method: Callable[..., Surrogates],
     n: int,
     *,
     mesh: Mesh | None = None,
     progress: bool | None = None,
     block_size: int | None = None,
-) -> Any:
+) -> Surrogates:
     """`n` surrogates of `x`, stacked along a new first axis.
 
     Member `i` is drawn from `jax.random.fold_in(key, i)`. On one platform and JAX version it is
@@ -57,28 +60,29 @@ def ensemble(
     (19, 309)
     """
     n, progress = options.size("n", n), bars.check(progress)
-    source = Source(key, x, method, mesh, block_size)
-    source.require_key(n)
+    record = read_for(method, x)
+    sampler = Sampler(key, record, method, mesh=mesh, block_size=block_size)
+    sampler.require_key(n)
     options.affordable(
-        f"An ensemble of {n:,} surrogates of {source.size:,} samples",
-        n * source.size * inputs.float_dtype(source.x.dtype).itemsize,
+        f"An ensemble of {n:,} surrogates of {sampler.size:,} samples",
+        n * sampler.size * record.dtype.itemsize,
         "Lower n, or use jsurr.batches or jsurr.surrogate_test, which do not keep them all.",
     )
     if dispatch.tracing():
-        return source.job().traced(n)[0]
-    if mesh is None and source.sharded:
-        whole, intact = source.job().traced(n)
-        source.require_intact(intact, 0)
+        return sampler.job().traced(n)[0]
+    if mesh is None and record.sharded:
+        whole, intact = sampler.job().traced(n)
+        sampler.require_intact(intact, 0)
         return whole
-    pieces = bars.tracked(source.pieces(0, n), n, progress, "surrogates")
-    (whole,) = _regrouped(pieces, n, n, source.device)
+    pieces = bars.tracked(sampler.pieces(0, n), n, progress, "surrogates")
+    (whole,) = _regrouped(pieces, n, n, sampler.device)
     return whole
 
 
 def batches(
     key: jax.Array,
     x: ArrayLike,
-    method: Method,
+    method: Callable[..., Surrogates],
     n: int,
     *,
     start: int = 0,
@@ -86,7 +90,7 @@ def batches(
     mesh: Mesh | None = None,
     progress: bool | None = None,
     block_size: int | None = None,
-) -> Iterator[Any]:
+) -> Iterator[Surrogates]:
     """Members `start` to `n` − 1 of an ensemble, piece by piece, in bounded memory.
 
     Joined, the pieces equal `ensemble(key, x, method, n)[start:]`. So a job that stopped after
@@ -107,65 +111,63 @@ def batches(
         raise TypeError("batches cannot be traced. Inside jax.jit, use jsurr.ensemble.")
     n, progress = options.size("n", n), bars.check(progress)
     start = options.size("start", start, 0, n)
-    source = Source(key, x, method, mesh, block_size)
-    source.require_key(n)
-    size = max(1, _BATCH_SAMPLES // source.size) if batch_size is None else batch_size
+    record = read_for(method, x)
+    sampler = Sampler(key, record, method, mesh=mesh, block_size=block_size)
+    sampler.require_key(n)
+    size = max(1, _BATCH_SAMPLES // sampler.size) if batch_size is None else batch_size
     size = options.size("batch_size", size)
     options.affordable(
         f"A batch of {size:,} surrogates",
-        min(size, n - start) * source.size * inputs.float_dtype(source.x.dtype).itemsize,
+        min(size, n - start) * sampler.size * record.dtype.itemsize,
         "Lower batch_size.",
     )
-    pieces = bars.tracked(source.pieces(start, n), n - start, progress, "surrogates")
-    return _regrouped(pieces, n - start, size, source.device)
+    pieces = bars.tracked(sampler.pieces(start, n), n - start, progress, "surrogates")
+    return _regrouped(pieces, n - start, size, sampler.device)
 
 
-class Source:
-    """A checked key, data and method, from which members are drawn.
+def read_for(method: Method, x: object, width: Width = "jax") -> Record:
+    """The data as `method` is to get it. The method's own demands come when it is staged."""
+    axis = declarations.keywords(method).get("axis")
+    timed = nesting.reads_times(method)
+    return Record.of(
+        x, axis, fields=True, min_length=1, gaps=True, timed=timed, guess=True, width=width
+    )
 
-    Attributes:
-        given: The data as the caller passed it.
-        exact: Its numbers in their own width.
-        x: Its numbers in the width that JAX is set to.
-        axis: The `axis` option of the method, by position.
-        size: The samples in one member, or in the data if that has more.
-    """
 
-    def __init__(self, key: Any, x: Any, method: Method, mesh: Any, block_size: Any) -> None:
-        self.key, self.method, self.mesh = options.key(key), method, options.mesh(mesh)
-        self.given, axis = x, declarations.keywords(method).get("axis")
-        values, self.labels = labels.read(x, axis)
+class Sampler:
+    """A method that is staged for one record, and draws its members from one key."""
+
+    def __init__(
+        self,
+        key: jax.Array,
+        record: Record,
+        method: Method,
+        *,
+        mesh: Mesh | None = None,
+        block_size: int | None = None,
+    ) -> None:
+        self.key = options.key(key)
+        self.record = record
+        self.method = method
+        self.mesh = options.mesh(mesh)
+        self.device = record.device if mesh is None else None
         if declarations.of(method) is not None:
-            # The method knows its axes, so it is the judge of gaps, the index and narrowing.
-            self.staged = staging.stage_method(method, x)
-            self.exact = inputs.load(values, gaps=True)
-            self.x = self.exact.astype(inputs.kept_dtype(self.exact.dtype), copy=False)
-            self.axis = self.labels.axis(axis)
+            self.staged = staging.stage_method(method, record)
         else:
-            self.exact, self.axis = inputs.load(values, gaps=True), self.labels.axis(axis)
-            self.x = inputs.narrow(self.exact)
-            self.staged = staging.stage_method(method, self.x, key=self.key)
-            if not (options.is_traced(self.x) or self._keeps_gaps()):
-                inputs.load(values)
-            if self.x.ndim == 1 or isinstance(self.axis, int):
-                inputs.check_index(self.labels, self.axis or 0)
-        self.size = self.x.size
+            self.staged = staging.stage_method(method, record.x, key=self.key)
+            if record.has_gaps and not self._keeps_gaps():
+                inputs.load(record.given)  # This refuses them.
+        self.size = record.x.size  # The samples in one member, or in the data if that has more.
         if isinstance(self.staged, Recipe):
             self.size = max(self.size, math.prod(self.staged.result_layout.shape))
-        # Under vmap, the other kinds of key give every member the bits of the first one's key.
-        batches_well = jax.random.key_impl(self.key) not in ("rbg", "unsafe_rbg")
-        usual = blocks.width(self.size, self.staged) if batches_well else 1
+        usual = 1
+        if blocks.batches_well(self.key):
+            usual = blocks.width(self.size, self.staged, devices.holding(record.x))
         self.width = usual if block_size is None else options.size("block_size", block_size)
-        placed = isinstance(self.x, jax.Array) and not options.is_traced(self.x)
-        devices = self.x.devices() if placed else set()
-        self.sharded = len(devices) > 1 and not self.x.is_fully_replicated
-        chosen = len(devices) == 1 and (self.x.committed or devices != {jax.local_devices()[0]})
-        self.device = devices.pop() if chosen and self.mesh is None else None
 
     def _keeps_gaps(self) -> bool:
-        """Whether the data has no gaps, or a user's method leaves them where they are."""
-        gaps = np.isnan(np.asarray(self.x))
-        return not gaps.any() or np.array_equal(np.isnan(self.redraw(0)), gaps)
+        """Whether a user's method leaves the gaps where they are."""
+        return np.array_equal(np.isnan(self.redraw(0)), np.isnan(np.asarray(self.record.x)))
 
     def require_key(self, n: int) -> None:
         """Refuse to draw `n` members that would all be the same."""
@@ -180,11 +182,11 @@ class Source:
     @functools.cached_property
     def fitted(self) -> Any:
         """The staged method, with whatever it fits to the data."""
-        return fitted_to(self.staged, self.x)
+        return fitted_to(self.staged, self.record.x)
 
     def job(self, measures: tuple[Any, ...] = ()) -> dispatch.Job:
         """The job whose members are pairs of the method's result and whether it is intact."""
-        member = jax.tree_util.Partial(draw, self.fitted, self.x)
+        member = jax.tree_util.Partial(draw, self.fitted, self.record.x)
         place = (self.mesh, self.device)
         return dispatch.Job(self.key, member, self.size, self.width, *place, measures)
 
@@ -203,8 +205,9 @@ class Source:
 
     def redraw(self, i: int) -> Any:
         """Member `i` without tracing, so that a method can raise what it could only spoil."""
-        x = self.given if declarations.of(self.method) else jnp.asarray(self.x)
-        return self.method(jax.random.fold_in(self.key, i), x)
+        x = self.record if declarations.of(self.method) else jnp.asarray(self.record.x)
+        with inputs.said_already():
+            return self.method(jax.random.fold_in(self.key, i), x)
 
 
 def fitted_to(staged: Any, x: Any) -> Any:

@@ -1,5 +1,6 @@
 """Surrogates for tests of coupling, in which channels are randomised apart from one another."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,13 +11,13 @@ import numpy as np
 
 from jsurr._core import loops
 from jsurr._core.checks import channels as roles
-from jsurr._core.checks import inputs, labels, options
+from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import Layout, TimeAxis
 from jsurr._core.numerics import noise, ranks
 from jsurr._core.runtime import blocks, nesting
 from jsurr._core.runtime.declarations import declare
-from jsurr._core.runtime.frame import Data
+from jsurr._core.runtime.frame import prepare
 from jsurr.methods.shuffles import circular_shift
 
 Channels = int | str | Sequence[int | str]
@@ -117,8 +118,9 @@ def shuffle_trials(
     >>> bool((s[:, 0] == x[:, 0]).all()), bool((s[:, 1].sort(0) == x[:, 1]).all())
     (True, True)
     """
-    x, found = labels.read(x)
-    x = inputs.load(x, remedy="Drop the trials that have gaps, or fill them.")
+    remedy = "Drop the trials that have gaps, or fill them."
+    data = prepare(x, None, joint=True, guess=True, min_length=1, remedy=remedy)
+    x, found = data.x, data.labels
     if x.ndim < 2:
         raise ValueError(
             f"x has shape {x.shape}, which holds one channel, but needs an axis of trials and one "
@@ -138,7 +140,7 @@ def shuffle_trials(
     _require_trials(x.shape[trials])
     within = tuple(a for a in range(x.ndim) if a not in (trials, across))
     layout = Layout(x.shape, (trials, *within), joint=True)
-    data = Data(inputs.narrow(x, axes=layout.axes), layout, channels=True)
+    data = dataclasses.replace(data, layout=layout)
     return data.draw(_shuffle_trials, key, chosen=np.array(chosen, np.int32), together=bool(joint))
 
 

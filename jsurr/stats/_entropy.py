@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 
 from jsurr._core.checks import options
-from jsurr._core.checks.inputs import ArrayLike, as_series
+from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.options import Real, spoil, unspoiled
+from jsurr._core.checks.record import as_series
 from jsurr._core.numerics.embedding import MAX_DIMENSION
 from jsurr.stats._correlation_sum import close_pairs
 from jsurr.stats._shared import levels

@@ -9,8 +9,9 @@ import numpy as np
 from jax import lax
 
 from jsurr._core.checks import options
-from jsurr._core.checks.inputs import ArrayLike, as_series
+from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.options import spoil
+from jsurr._core.checks.record import as_series
 from jsurr._core.numerics import wavelets
 from jsurr._core.numerics.units import standardized
 from jsurr.stats._shared import finite, increments, levels, order_one

@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 
 from jsurr._core.checks import channels as roles
-from jsurr._core.checks import inputs, labels, options
+from jsurr._core.checks import options
 from jsurr._core.checks.options import Count
+from jsurr._core.checks.record import Record
 
 Pair: TypeAlias = tuple[Count | str, Count | str]
 
@@ -25,24 +26,21 @@ class Recording:
 
     @classmethod
     def of(cls, x: Any, axis: Any, channel_axis: Any, channels: Any, **how: Any) -> "Recording":
-        """`how` holds the options of `inputs.load`."""
-        x, found = labels.read(x, axis)
-        x = inputs.load(x, **how)
+        """`how` holds further options of `Record.of`."""
+        record = Record.of(x, axis, guess=True, min_length=2, **how)
+        x, found, (time,) = record.x, record.labels, record.layout.axes
         if axis is None and x.ndim > 1:
             raise ValueError(
                 f"x has shape {x.shape}, so axis= must say which axis is time: "
                 "axis=0 for (time, channel) or axis=-1 for (channel, time)."
             )
-        time = roles.named_axis("axis", axis, x.shape, found) if x.ndim > 1 else 0
         across = roles.channel_axis(channel_axis, time, x.shape, found)
-        inputs.require_length(x.shape[time], 2)
-        inputs.check_index(found, time)
         pair = None
         if channels is not None:
             n = x.shape[across]
             first, second = (found.position(channel, across) for channel in two(channels))
             pair = tuple(options.count("channels", c, -n, n - 1) for c in (first, second))
-        return cls(inputs.narrow(x, axes=(time,)), pair, time, across)
+        return cls(x, pair, time, across)
 
     def __len__(self) -> int:
         return self.values.shape[self.time]

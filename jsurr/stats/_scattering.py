@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jsurr._core.checks import options
-from jsurr._core.checks.inputs import ArrayLike, as_series
+from jsurr._core.checks.inputs import ArrayLike
+from jsurr._core.checks.record import as_series
 from jsurr._core.numerics import octaves, spectra
 from jsurr._core.numerics.units import standardized
 from jsurr.stats._shared import EXACT, varies

@@ -13,7 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jsurr._core.checks import inputs, options
+from jsurr._core.checks import options
+from jsurr._core.checks.record import as_series
 from jsurr._core.numerics.units import integer_difference, standardized
 
 Lags: TypeAlias = options.Count | Sequence[int] | np.ndarray
@@ -40,7 +41,7 @@ class Gapped:
     @classmethod
     def series(cls, x: Any, nan_policy: Any, min_length: int = 2) -> "Gapped":
         how = gap_options(nan_policy)
-        return cls(inputs.as_series(x, min_length, **how), how["gaps"])
+        return cls(as_series(x, min_length, **how), how["gaps"])
 
     def __len__(self) -> int:
         return self.values.shape[-1]

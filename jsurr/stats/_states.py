@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 
 from jsurr._core.checks import options
-from jsurr._core.checks.inputs import ArrayLike, as_series
+from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.options import Count, spoil
+from jsurr._core.checks.record import as_series
 from jsurr._core.numerics.embedding import MAX_DIMENSION, window
 from jsurr._core.numerics.units import standardized
 from jsurr.stats._shared import finite, varies

@@ -11,8 +11,9 @@ import numpy as np
 from jax import lax
 
 from jsurr._core.checks import options
-from jsurr._core.checks.inputs import ArrayLike, as_series, float_dtype, require_length
+from jsurr._core.checks.inputs import ArrayLike, float_dtype, require_length
 from jsurr._core.checks.options import spoil
+from jsurr._core.checks.record import as_series
 from jsurr._core.numerics.embedding import embed
 from jsurr._core.numerics.units import standardized
 from jsurr.stats._shared import EXACT, finite, varies

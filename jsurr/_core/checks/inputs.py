@@ -1,6 +1,7 @@
 """Turning what users pass as data into finite, real arrays of a type JAX keeps."""
 
 import contextlib
+import contextvars
 import inspect
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpy.typing as npt
 
-from jsurr._core.checks import labels, machine, spacing
+from jsurr._core.checks import labels, machine
 from jsurr._core.checks.options import is_traced, listable
 
 if TYPE_CHECKING:
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
 else:  # `help` would spell NumPy's union out in full; it prints a builtin by its bare name.
     ArrayLike = type("ArrayLike", (), {"__module__": "builtins"})
 
+Array: TypeAlias = jax.Array | np.ndarray
+
+_QUIET = contextvars.ContextVar("quiet", default=False)
 _PACKAGE = str(Path(__file__).parents[2])
 _GAP_REMEDY = "Fill or cut out the gaps first, or draw the surrogates with jsurr.with_gaps."
 _FINITE_REMEDY = "Replace it with a finite number."
@@ -28,6 +32,8 @@ _FINITE_REMEDY = "Replace it with a finite number."
 
 def warn(message: str) -> None:
     """Issue a warning that points at the first caller outside this package."""
+    if _QUIET.get():
+        return
     level = 1
     frame: FrameType | None = inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -37,9 +43,20 @@ def warn(message: str) -> None:
 
 @contextlib.contextmanager
 def said_already() -> Iterator[None]:
-    """Keep quiet while data that has drawn its warnings is checked a second time."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    """Keep this package quiet in this thread, while it repeats work that has drawn its warnings.
+
+    Python's filters are left alone, since all threads share them.
+    """
+    token = _QUIET.set(True)
+    try:
         yield
+    finally:
+        _QUIET.reset(token)
+
+
+def is_visible(x: Any) -> bool:
+    """Whether the values of an array can be seen: it is not traced, nor spread over hosts."""
+    return not is_traced(x) and getattr(x, "is_fully_addressable", True)
 
 
 def float_dtype(dtype: Any) -> np.dtype:
@@ -83,9 +100,7 @@ def load(x: Any, name: str = "x", *, gaps: bool = False, remedy: str | None = No
         raise ValueError(f"{name} is empty (shape {x.shape}). Pass at least one series.")
     if jnp.issubdtype(x.dtype, jnp.floating):
         x = x if x.dtype == float_dtype(x.dtype) else x.astype(np.float32)
-        # An array that spans several hosts cannot be seen from one of them.
-        visible = not is_traced(x) and getattr(x, "is_fully_addressable", True)
-        if visible and not np.isfinite(values := np.asarray(x)).all():
+        if is_visible(x) and not np.isfinite(values := np.asarray(x)).all():
             if (infinite := np.isinf(values)).any():
                 index = first_index(infinite)
                 raise ValueError(f"{name} has an infinity at index {index}. {_FINITE_REMEDY}")
@@ -98,21 +113,30 @@ def load(x: Any, name: str = "x", *, gaps: bool = False, remedy: str | None = No
 
 def narrow(x: Any, name: str = "x", axes: tuple[int, ...] | None = None) -> Any:
     """`x` in the width that JAX is set to, with a warning if a series along `axes` suffers."""
+    x, harm = narrowed(x, name, axes)
+    if harm is not None:
+        warn(harm)
+    return x
+
+
+def narrowed(x: Any, name: str, axes: tuple[int, ...] | None) -> tuple[Any, str | None]:
+    """`narrow`, with its warning returned and not issued."""
     dtype = kept_dtype(x.dtype)
     if is_traced(x) or x.dtype == dtype:
-        return x
+        return x, None
     x = np.asarray(x)
     limits = np.finfo(dtype) if x.dtype.kind == "f" else np.iinfo(dtype)
     remedy = 'Centre and rescale it, or call jax.config.update("jax_enable_x64", True) first.'
     if (overflow := (x < limits.min) | (x > limits.max)).any():
         raise ValueError(f"{name} overflows {dtype} at index {first_index(overflow)}. {remedy}")
-    narrowed = x.astype(dtype)
-    if x.dtype.kind == "f" and (worst := _harm(x, narrowed, axes)) > 1e-3:
-        warn(
-            f"Narrowing {name} to {dtype} moves its values by up to {worst:.2g} standard "
-            f"deviations. {remedy}"
-        )
-    return narrowed
+    short = x.astype(dtype)
+    worst = _harm(x, short, axes) if x.dtype.kind == "f" else 0
+    if worst <= 1e-3:
+        return short, None
+    return short, (
+        f"Narrowing {name} to {dtype} moves its values by up to {worst:.2g} standard "
+        f"deviations. {remedy}"
+    )
 
 
 def _harm(x: np.ndarray, narrowed: np.ndarray, axes: tuple[int, ...] | None) -> float:
@@ -125,36 +149,15 @@ def _harm(x: np.ndarray, narrowed: np.ndarray, axes: tuple[int, ...] | None) -> 
         return 0.0
     # XLA flushes subnormal numbers to zero.
     kept, unit = np.where(np.abs(narrowed) < limits.tiny, 0, narrowed), np.where(size > 0, size, 1)
-    with warnings.catch_warnings(action="ignore"):  # A series may be all gaps.
-        moved = np.nanmax(np.abs(kept - x) / unit, axes, keepdims=True)
-        spread = np.nanstd(x / unit, axes, keepdims=True)
+    moved = np.fmax.reduce(np.abs(kept - x) / unit, axes, keepdims=True)
+    # NumPy would warn of a series that is all gaps.
+    spread = np.nanstd(np.where(np.isnan(low), 0, x / unit), axes, keepdims=True)
     return float(np.max(moved / np.maximum(spread, 1e-300), where=high > low, initial=0))
-
-
-def check_index(found: labels.Labels, axis: int, *, uneven: bool = False) -> None:
-    """Warn if the index along the time axis is out of order or, unless allowed, uneven."""
-    if (fault := spacing.fault(found, axis, uneven=uneven)) is not None:
-        warn(fault)
 
 
 def as_array(x: Any, name: str = "x", **options: Any) -> Any:
     """Checked data of any shape, ready for a jitted function. The options are those of `load`."""
     return narrow(load(x, name, **options), name)
-
-
-def as_series(x: Any, min_length: int = 2, name: str = "x", **options: Any) -> Any:
-    """`as_array` for one series; axes of length 1 are dropped."""
-    found = labels.read(x)[1]
-    x = as_array(x, name, **{"remedy": "Fill or cut out the gaps first."} | options)
-    if sum(n > 1 for n in x.shape) > 1:
-        raise ValueError(
-            f"{name} must be a single series, but has shape {x.shape}. "
-            "Pick one, or measure each column with jax.vmap(statistic, in_axes=1) or each row "
-            "with jax.vmap(statistic)."
-        )
-    require_length(x.size, min_length, name)
-    check_index(found, int(np.argmax(x.shape)) if x.ndim else 0)
-    return x if x.ndim == 1 else x.reshape(-1)
 
 
 def require_length(length: int, minimum: int, name: str = "x") -> None:

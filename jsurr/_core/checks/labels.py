@@ -101,6 +101,12 @@ def read(x: Any, axis: Any = None) -> tuple[Any, Labels]:
     return x, Labels(x, (getattr(index, "name", None), across), (index, x.columns))
 
 
+def has_column(x: Any, name: Any) -> bool:
+    """Whether `x` is a table with a column of this name."""
+    table = _is(x, "pandas", "DataFrame") or _is(x, "polars", "DataFrame")
+    return table and isinstance(name, str) and name in x.columns
+
+
 def as_times(t: Any) -> np.ndarray:
     """Dates of any kind as NumPy dates in UTC, or as durations if their calendar is a model's.
 

@@ -12,6 +12,11 @@ from jsurr._core.runtime import devices, programs
 _MEMORY = 2**28  # The bytes that the largest array of a block may take.
 
 
+def batches_well(key: jax.Array) -> bool:
+    """Under vmap, the other kinds of key give every member the bits of the first one's key."""
+    return jax.random.key_impl(key) not in ("rbg", "unsafe_rbg")
+
+
 def width(size: int, work: Any = None, device: jax.Device | None = None) -> int:
     """The width for series of `size` samples, on which the staged functions in `work` run.
 

@@ -10,21 +10,29 @@ A method is a plain *front* that checks its options and a *body* `(key, x, **opt
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import jax
 import numpy as np
 
 from jsurr._core.checks import options
-from jsurr._core.checks.data import Checked, PerSeries
+from jsurr._core.checks.layout import Axis
+from jsurr._core.checks.record import PerSeries, Record
 from jsurr._core.runtime.recipes import Recipe
 
 # Given this in place of a key, a front returns its `Recipe` instead of running it.
 DEFERRED: Any = object()
 
 
-class Data(Checked):
-    """Checked data, on which a body can be run."""
+@dataclass(frozen=True, eq=False)
+class Data(Record):
+    """A `Record` on which a body can be run.
+
+    With `channels` the body gets its process as (channels, *samples), and else as one 1-D series.
+    """
+
+    channels: bool = False
 
     def draw(
         self,
@@ -71,4 +79,7 @@ class Data(Checked):
         return result
 
 
-prepare = Data.of
+def prepare(x: object, axis: Axis, *, joint: bool | None = None, **demands: Any) -> Data:
+    """`Record.of` for a method. The body of one that passes `joint` gets channels."""
+    record = Record.of(x, axis, joint=False if joint is None else joint, **demands)
+    return Data(**vars(record) | {"channels": joint is not None})

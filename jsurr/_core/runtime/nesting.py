@@ -9,6 +9,7 @@ import numpy as np
 
 from jsurr._core.checks import options, seasons
 from jsurr._core.checks.inputs import ArrayLike
+from jsurr._core.checks.record import Record
 from jsurr._core.runtime import declarations, staging
 from jsurr._core.runtime.frame import Data, prepare
 from jsurr._core.runtime.recipes import Recipe
@@ -39,10 +40,11 @@ def stage(inner: Any, example: Any, data: Data) -> Any:
     inner = with_index(inner, data)
     if example.ndim == 2:
         inner = functools.partial(inner, axis=-1, joint=True)
-    return staging.stage_method(inner, example, "inner")
+    given = example if declarations.of(inner) is None else Record.derived(example)
+    return staging.stage_method(inner, given, "inner")
 
 
-def with_index(method: Any, data: Data) -> Any:
+def with_index(method: Any, data: Record) -> Any:
     """`method` with the options bound that it would read from the index, which it will not see."""
     (axis,) = data.layout.axes
     if (declared := declarations.of(method)) is None or data.labels.index(axis) is None:
@@ -75,4 +77,6 @@ def surrogate(inner: Any, fitted: Any, key: jax.Array, x: jax.Array) -> jax.Arra
 
 
 def _is_timed(method: Any) -> bool:
-    return declarations.of(method) is not None and "t" in declarations.root(method).__kwdefaults__
+    if declarations.of(method) is None:
+        return False
+    return "t" in (declarations.root(method).__kwdefaults__ or {})

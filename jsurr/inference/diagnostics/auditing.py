@@ -8,17 +8,46 @@ from typing import Any
 import jax
 import numpy as np
 
-from jsurr._core.checks import copies, inputs, labels, options
-from jsurr._core.checks.inputs import ArrayLike
-from jsurr._core.checks.layout import Axis, Layout, resolve
+from jsurr._core.checks import copies, inputs, options
+from jsurr._core.checks.inputs import Array, ArrayLike
+from jsurr._core.checks.layout import Axis, Layout
+from jsurr._core.checks.record import Record
 from jsurr._core.runtime.declarations import LINEAR
 from jsurr.inference.diagnostics import measures
 from jsurr.inference.diagnostics.measures import Measures
-from jsurr.inference.stages.printing import paragraph
+from jsurr.inference.diagnostics.text import paragraph
 
 CHECKS = (*LINEAR, "duplicates", "variance")
 _MOST_CHANNELS = 128  # The cross-correlations of more would take long.
 _TOO_MANY = 0.1  # The share of copies or duplicates that draws a warning.
+
+_KEEP_VALUES = 'Try iaaft with match="values" or aaft, which keep the values'
+_SERIES_REMEDIES = {
+    "autocorrelation": "Pass calibrate=True to surrogate_test, which allows for this bias.",
+    "distribution": f"{_KEEP_VALUES}, or pass calibrate=True to surrogate_test.",
+    "ends": (
+        "Cut the record with match_ends, pass calibrate=True to surrogate_test, or use "
+        "tftd_iaaft if it has a trend."
+    ),
+    "copies": (
+        "Use a longer record, a method that keeps less, or for a periodic signal cycle_shuffle "
+        "or pseudo_periodic."
+    ),
+}
+_UNCALIBRATED_REMEDIES = {
+    "autocorrelation": "Leave out method=, since the default has no such bias.",
+    "distribution": f"{_KEEP_VALUES}.",
+    "ends": "Leave out method=, since the default needs no matching ends.",
+}
+_FIELD_REMEDIES = {
+    "autocorrelation": (
+        "A longer search gets closer, such as siaaft with more patience or relaxed_iaaft with "
+        "more steps; audit that too, since it may end at a copy."
+    ),
+    "distribution": f"{_KEEP_VALUES}.",
+    "ends": "Remove any slope, or mirror the field along each axis to make it periodic.",
+    "copies": copies.FIELD_REMEDY,
+}
 
 
 @jax.tree_util.register_dataclass
@@ -47,18 +76,18 @@ class Audit:
         cross_correlation_sigmas: That bias in standard deviations of the ensemble.
     """
 
-    spectral_error: Any
-    autocorrelation_bias: Any
-    autocorrelation_sigmas: Any
-    distribution_distance: Any
-    end_mismatch: Any
-    resemblance: Any
-    near_copies: Any
-    duplicates: Any
+    spectral_error: np.ndarray
+    autocorrelation_bias: np.ndarray
+    autocorrelation_sigmas: np.ndarray
+    distribution_distance: np.ndarray
+    end_mismatch: np.ndarray
+    resemblance: np.ndarray
+    near_copies: np.ndarray
+    duplicates: np.integer
     findings: tuple[tuple[str, str], ...] = field(metadata={"static": True})
     # Pickles hold the fields by name, so a new one needs a plain default.
-    cross_correlation_bias: Any = None
-    cross_correlation_sigmas: Any = None
+    cross_correlation_bias: np.ndarray | None = None
+    cross_correlation_sigmas: np.ndarray | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -128,10 +157,24 @@ def audit(
     """
     if options.is_traced((x, surrogates)):
         raise TypeError("audit cannot be traced. Call it on the results of jax.jit instead.")
-    x, found = labels.read(x, axis)
-    x, surrogates = map(np.asarray, load_ensemble(x, surrogates))
-    layout = resolve(x.shape, found.axis(axis), joint=joint, fields=True)
-    checks, count, n = _checks(checks), len(surrogates), min(layout.samples)
+    record = Record.of(x, axis, joint=joint, fields=True, min_length=1, width="given")
+    stack = np.asarray(load_surrogates(record, surrogates))
+    return examine(np.asarray(record.x), stack, record.layout, _checks(checks), max_lag=max_lag)
+
+
+def examine(
+    x: np.ndarray,
+    surrogates: np.ndarray,
+    layout: Layout,
+    checks: Collection[str],
+    *,
+    max_lag: int | None = None,
+    calibrates: bool = True,
+) -> Audit:
+    """`audit` of data that has been read. Only a test that `calibrates` is advised to."""
+    remedies = _remedies(layout, calibrates)
+    count = len(surrogates)
+    n = min(layout.samples)
     inputs.require_length(n, 4)
     lags = options.size("max_lag", min(10, n // 4) if max_lag is None else max_lag, 1, n - 1)
 
@@ -142,13 +185,13 @@ def audit(
     findings: dict[str, list[tuple[int, str]]] = {}
     for i, measured in enumerate(each):
         variance = _variance_faults(series[i], members[:, i]) if "variance" in checks else ()
-        for check, message in (*_faults(measured, layout), *variance):
+        for check, message in (*_faults(measured, layout, remedies), *variance):
             findings.setdefault(check, []).append((i, message))
     noun = "Series" if len(layout.axes) == 1 else "Field"
     messages = {check: _about(noun, listed, len(series)) for check, listed in findings.items()}
     cross: dict[str, np.ndarray] = {}
     if layout.joint and len(series) > 1:
-        cross, warning = _cross_correlations(series, members, lags)
+        cross, warning = _cross_correlations(series, members, lags, remedies["autocorrelation"])
         messages |= {"cross-correlation": warning} if warning else {}
     if (duplicates := measures.count_duplicates(surrogates)) > _TOO_MANY * count:
         messages["duplicates"] = (
@@ -176,15 +219,16 @@ def audit(
     )
 
 
-def load_ensemble(x: Any, surrogates: Any, gaps: bool = False) -> tuple[Any, Any]:
-    """Checked data, and surrogates of it stacked along the first axis."""
-    x, surrogates = inputs.load(x, gaps=gaps), inputs.load(surrogates, "surrogates", gaps=gaps)
-    if surrogates.shape[1:] != x.shape or not surrogates.ndim:
+def load_surrogates(record: Record, surrogates: ArrayLike, *, gaps: bool = False) -> Array:
+    """Checked surrogates of the record, stacked along the first axis."""
+    x = record.x
+    stack = inputs.load(surrogates, "surrogates", gaps=gaps)
+    if stack.shape[1:] != x.shape or not stack.ndim:
         raise ValueError(
-            f"surrogates has shape {surrogates.shape}, but x has {x.shape}. "
+            f"surrogates has shape {stack.shape}, but x has {x.shape}. "
             "Stack the surrogates along a new first axis, as jsurr.ensemble does."
         )
-    return x, surrogates
+    return stack
 
 
 def _in_sigmas(bias: np.ndarray, scatter: np.ndarray) -> np.ndarray:
@@ -210,13 +254,14 @@ def _significance(bias: np.ndarray, circular: np.ndarray, scatter: np.ndarray, n
     return _in_sigmas(np.where(size > 0.1 / n**0.5, size, 0), scatter)
 
 
-def _off_by(bias: Any, scatter: Any, field: bool) -> str:
-    remedy = "Pass calibrate=True to surrogate_test, which allows for this bias."
-    if field:
-        remedy = (
-            "A longer search gets closer, such as siaaft with more patience or relaxed_iaaft with "
-            "more steps; audit that too, since it may end at a copy."
-        )
+def _remedies(layout: Layout, calibrates: bool) -> dict[str, str]:
+    """What to do about each failed check."""
+    if len(layout.axes) > 1:
+        return _FIELD_REMEDIES
+    return _SERIES_REMEDIES if calibrates else _SERIES_REMEDIES | _UNCALIBRATED_REMEDIES
+
+
+def _off_by(bias: Any, scatter: Any, remedy: str) -> str:
     return (
         f"is off by {bias:+.2g}, or {abs(_in_sigmas(np.asarray(bias), scatter)):.3g} of their "
         "standard deviations, so a statistic that feels linear correlations may reject for that "
@@ -225,7 +270,7 @@ def _off_by(bias: Any, scatter: Any, field: bool) -> str:
 
 
 def _cross_correlations(
-    series: np.ndarray, members: np.ndarray, lags: int
+    series: np.ndarray, members: np.ndarray, lags: int, remedy: str
 ) -> tuple[dict[str, np.ndarray], str | None]:
     """The fields of the audit for joint channels, and a warning if one is due."""
     taken = np.linspace(0, len(series) - 1, min(len(series), _MOST_CHANNELS)).round().astype(int)
@@ -238,7 +283,7 @@ def _cross_correlations(
     if excess[at] > math.sqrt(2 * math.log(20 * excess.size)) and len(members) > 1:
         warning = (
             f"The surrogates' correlation between channels {taken[a]} and {taken[b]} at lag {k} "
-            + _off_by(bias[at], scatter[at], series.ndim > 2)
+            + _off_by(bias[at], scatter[at], remedy)
         )
     sigmas = _in_sigmas(bias, scatter)
     return {"cross_correlation_bias": bias, "cross_correlation_sigmas": sigmas}, warning
@@ -255,7 +300,7 @@ def _variance_faults(x: np.ndarray, surrogates: np.ndarray) -> Iterator[tuple[st
         )
 
 
-def _faults(m: Measures, layout: Layout) -> Iterator[tuple[str, str]]:
+def _faults(m: Measures, layout: Layout, remedies: dict[str, str]) -> Iterator[tuple[str, str]]:
     n, shortest, field = math.prod(layout.samples), min(layout.samples), len(layout.axes) > 1
     # Lag 1 matters most. The others get a wider limit because there are many of them.
     limits = np.where(np.arange(m.bias.shape[1]) == 0, 1.5, 3)
@@ -263,39 +308,28 @@ def _faults(m: Measures, layout: Layout) -> Iterator[tuple[str, str]]:
     if excess.max() > 1 and len(m.resemblance) > 1:
         a, k = at = np.unravel_index(excess.argmax(), excess.shape)
         where = f"at lag {k + 1}" + f" along axis {layout.axes[a]}" * field
-        off = _off_by(m.bias[at], m.scatter[at], field)
+        off = _off_by(m.bias[at], m.scatter[at], remedies["autocorrelation"])
         yield "autocorrelation", f"The surrogates' autocorrelation {where} {off}"
     if m.distance > max(0.05, m.usual_distance):
         yield (
             "distribution",
             f"The surrogates' values are distributed unlike the data's ({m.distance:.2g} standard "
             "deviations apart), so a rejection may only show that the data is not Gaussian. "
-            'Try iaaft with match="values" or aaft, which keep the values'
-            + ("." if field else ", or pass calibrate=True to surrogate_test."),
+            + remedies["distribution"],
         )
     # White noise has a mismatch of 2 / length. The rows of a field average out some of its scatter.
     if m.end_mismatch > max(0.1, (6 if field else 12) / shortest):
-        remedy = (
-            "Cut the record with match_ends, pass calibrate=True to surrogate_test, or use "
-            "tftd_iaaft if it has a trend."
-        )
-        if field:
-            remedy = "Remove any slope, or mirror the field along each axis to make it periodic."
         yield (
             "ends",
             f"The {'opposite edges' if field else 'two ends'} of the data do not meet. Joining "
             f"them adds {m.end_mismatch:.0%} to its roughness, and Fourier methods spread that "
-            f"over every surrogate. {remedy}",
+            f"over every surrogate. {remedies['ends']}",
         )
     if (near := int((m.resemblance >= copies.COPY).sum())) > _TOO_MANY * len(m.resemblance):
-        remedy = (
-            "Use a longer record, a method that keeps less, or for a periodic signal "
-            "cycle_shuffle or pseudo_periodic."
-        )
         yield (
             "copies",
             f"{near} of {len(m.resemblance)} surrogates are near-copies of the data, shifted or "
-            f"mirrored, so a test has little power. {copies.FIELD_REMEDY if field else remedy}",
+            f"mirrored, so a test has little power. {remedies['copies']}",
         )
 
 

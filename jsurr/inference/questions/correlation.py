@@ -1,8 +1,9 @@
 """Whether two series with memory are correlated, or a series and each cell of a map."""
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,24 +11,27 @@ import numpy as np
 from jax import lax
 
 from jsurr._core.checks import options, seasons
-from jsurr._core.checks.inputs import ArrayLike
-from jsurr._core.checks.layout import Layout, TimeAxis
+from jsurr._core.checks.inputs import Array, ArrayLike
+from jsurr._core.checks.layout import TimeAxis
+from jsurr._core.checks.pairs import read_pair
+from jsurr._core.checks.record import Record
 from jsurr._core.numerics import ranks
 from jsurr._core.runtime import declarations, nesting
-from jsurr._core.runtime.frame import Data
+from jsurr.inference.diagnostics.evidence import Evidence
 from jsurr.inference.questions import pairing
 from jsurr.inference.questions.cosines import flip_cosines
-from jsurr.inference.questions.pairing import Pair
-from jsurr.inference.questions.surrogates import Alternative, conclude
-from jsurr.inference.stages import maps, pvalues
-from jsurr.inference.stages.result import Evidence, SurrogateTestResult
+from jsurr.inference.stages import coordinates, pvalues
+from jsurr.inference.stages.plan import Plan, Wording
+from jsurr.inference.stages.provenance import papers_of
+from jsurr.inference.stages.pvalues import Alternative, Resolution
+from jsurr.inference.stages.result import SurrogateTestResult
+from jsurr.inference.stages.scores import Scores, judge
 from jsurr.methods.gaps import with_gaps
 from jsurr.methods.seasons import seasonal
 from jsurr.sampling import Method, ensemble
 from jsurr.stats._shared import Lags, lags
 
 _AUDITED = 40
-_MAP = 256  # From this many correlations on, comparing them takes longer than computing them.
 _CYCLE_REMEDY = 'Pass its length as period=, or labels="month" for data with dates.'
 _TREND_REMEDY = "Subtract the trends first, as with scipy.signal.detrend."
 
@@ -41,15 +45,15 @@ class CorrelationTestResult(SurrogateTestResult):
         lag: The lag, or the lags along the first axis of the statistic.
     """
 
-    lag: Any = 0
+    lag: Array | int = 0
 
-    def critical_values(self, alpha: float = 0.05) -> tuple[Any, Any]:
+    def critical_values(self, alpha: float = 0.05) -> tuple[np.ndarray, np.ndarray]:
         """The bounds (low, high) beyond which a correlation has a p-value of at most `alpha`.
 
         They hold for each element on its own. A side that cannot reject has the bound −1 or 1.
         """
-        alpha = options.real("alpha", alpha, 0, 1, ends="()")
-        return _critical_values(np.asarray(self.null_distribution), self.alternative, alpha)
+        low, high = super().critical_values(alpha)
+        return np.clip(low, -1, 1), np.clip(high, -1, 1)
 
 
 def correlation_test(
@@ -99,86 +103,139 @@ def correlation_test(
     >>> round(float(result.statistic), 2), float(result.pvalue)
     (0.82, 0.01)
     """
-    key, n = options.key(key), options.size("n", n)
-    options.choice("alternative", alternative, pvalues.ALTERNATIVES)
-    ranked = options.choice("kind", kind, ("pearson", "spearman")) == "spearman"
+    options.choice("kind", kind, ("pearson", "spearman"))
     if method is not None:
         options.function("method", method, "jsurr.ft")
-    pair = Pair.of(a, b, axis, uneven=nesting.reads_times(method))
-    x, y = pair.floats()
-    lag = lags(lag, 3 - len(x), len(x) - 3)
-    options.affordable(
-        f"Correlating {n:,} surrogates with {y.shape[1] * np.size(lag):,} series and lags",
-        4 * x.dtype.itemsize * n * (y.shape[1] * np.size(lag) + len(x)),
-        "Lower n, or pass fewer lags or a part of the map.",
+    first, second = read_pair(a, b, axis, timed=nesting.reads_times(method))
+    x, y = pairing.floats(first, second)
+    checked_lag = lags(lag, 3 - len(x), len(x) - 3)
+    season = _season(first, period, labels)
+    whole_method = _wrapped(method, first, season)
+    arguments = {"axis": axis, "period": period, "labels": labels, "lag": lag, "kind": kind}
+    plan = Plan.of(
+        correlation_test,
+        key,
+        (first, second),
+        _wording(kind, whole_method, season, checked_lag),
+        n=n,
+        alternative=alternative,
+        # These values are single floats, and the surrogates themselves are kept too.
+        elements=(y.shape[1] * np.size(checked_lag) + len(x)) // 2,
+        smaller="Lower n, or pass fewer lags or a part of the map.",
+        arguments=arguments | {"method": method},
     )
-    season = None
-    if period is not None or labels is not None:
-        if options.is_traced((period, labels)):
-            raise TypeError("period and labels cannot be traced here. Bind them in a partial.")
-        season = seasons.codes(period, labels, len(x), pair.found.index(0))
-    pvalues.warn_if_unreachable(n, alternative)
 
-    if ranked:
-        if y.shape[1] == 1 and not options.is_traced((x, y, lag)) and not np.any(lag):
-            # A single pair is ranked over the times that both have, as in SciPy and pandas.
-            both = ~np.isnan(x) & ~np.isnan(y[:, 0])
-            if both.sum() >= 3:
-                x, y = np.where(both, x, np.nan), np.where(both[:, None], y, np.nan)
-        with jax.ensure_compile_time_eval():
-            x, y = _ranks(x[:, None]).reshape(-1), _ranks(y)
-    many, places, method = _surrogates(key, x, season, method, n, pair)
-    observed, null = _correlate(x, many, places, y, lag, pairing.frame(y), pair.shape)
+    if kind == "spearman":
+        x, y = _ranked(x, y, checked_lag)
+    drawn = _surrogates(plan, x, season, whole_method)
+    shape = second.layout.others
+    observed, null = _correlate(x, *drawn, y, checked_lag, pairing.frame(y), shape)
     pairing.require_some(observed)
-
-    seasons_kept = "" if season is None else ", apart from a seasonal cycle"
-    setting = [f"Null hypothesis: the series are independent{seasons_kept}."]
-    setting += pairing.about_lags(lag)
-    fields: dict[str, Any] = {}
-    if not options.is_traced(null):
-        x, many = np.asarray(x), np.asarray(many)
-        rest = x.astype(float)
-        rest[slice(None) if places is None else places] -= many.mean(0, dtype=float)
-        fields["_notes"] = pair.confounded(rest, _CYCLE_REMEDY, _TREND_REMEDY)
-        if method is not None:
-            fields["_evidence"] = Evidence.of(x, many[:_AUDITED].copy(), method, None)
-        if not observed.ndim:
-            low, high = _critical_values(np.asarray(null), alternative, 0.05)
-            setting.append(f"At 5 %, a correlation must lie outside {low:.3g} to {high:.3g}.")
-    against = "" if method is None else f" against {declarations.name(method)}"
-    title = f"Test of {kind.capitalize()}'s correlation{against}"
-    rounding = 16 * float(np.finfo(x.dtype).eps)
-    fields |= {"lag": lag, "_setting": tuple(setting)}
-    if observed.size >= _MAP and not options.is_traced(null):
-        found = maps.compare_correlations(observed, null, rounding, alternative)
-        if found.varies.any():
-            values = (observed, *found[:3], null, alternative, title)
-            return CorrelationTestResult(*values, _rounding=rounding, **fields)
-    return conclude(
-        observed, null, rounding, alternative, title, kind=CorrelationTestResult, **fields
+    scores = Scores(
+        observed,
+        null,
+        rounding=16 * float(np.finfo(x.dtype).eps),
+        coordinates=coordinates.of_lags(checked_lag) + coordinates.of_series(second),
+        bounded=True,
+        evidence=_evidence(x, drawn, whole_method),
+    )
+    return plan.report(
+        scores,
+        judge(scores, alternative),
+        CorrelationTestResult,
+        cautions=lambda: pairing.confounded(drawn.rest(x), second, _CYCLE_REMEDY, _TREND_REMEDY),
+        details=lambda: _bounds(plan, scores),
+        lag=checked_lag,
     )
 
 
-def _surrogates(key: jax.Array, x: Any, season: Any, method: Any, n: int, pair: Pair) -> Any:
-    """The surrogates, their places in `x` unless they fill it, and the whole method if given."""
-    gaps = np.zeros(len(x), bool) if options.is_traced(x) else np.isnan(np.asarray(x))
+class _Drawn(NamedTuple):
+    surrogates: Array
+    places: np.ndarray | None  # Where in the series their samples belong, unless they fill it.
+
+    def rest(self, x: Array) -> np.ndarray:
+        """The series less the mean of its surrogates, which is what they keep of it."""
+        rest = np.array(x, float)
+        kept = np.asarray(self.surrogates).mean(0, dtype=float)
+        rest[slice(None) if self.places is None else self.places] -= kept
+        return rest
+
+
+def _season(record: Record, period: float | None, labels: Any) -> np.ndarray | None:
+    if period is None and labels is None:
+        return None
+    if options.is_traced((period, labels)):
+        raise TypeError("period and labels cannot be traced here. Bind them in a partial.")
+    return seasons.codes(period, labels, record.length, record.index)
+
+
+def _wrapped(method: Method | None, record: Record, season: np.ndarray | None) -> Method | None:
+    """The user's method inside whatever the gaps and the seasons need."""
     if method is None:
-        # Leaving the gaps out, unlike filling them, makes the series neither rougher nor smoother.
-        places = np.flatnonzero(~gaps).astype(np.int32) if gaps.any() else None
-        season = np.zeros(len(x), int) if season is None else season
-        season = np.unique(season[~gaps], return_inverse=True)[1].astype(np.int32)
-        observed = x if places is None else np.asarray(x)[places]
-        return (
-            ensemble(key, observed, functools.partial(flip_cosines, season=season), n),
-            places,
-            None,
-        )
-    if gaps.any() and not declarations.accepts_gaps(method):
+        return None
+    if record.has_gaps and not declarations.accepts_gaps(method):
         method = functools.partial(with_gaps, inner=method)
-    if season is not None:
-        method = functools.partial(seasonal, labels=season, inner=method)
-    data = Data(x, Layout(x.shape, (0,)), channels=False, labels=pair.found)
-    return ensemble(key, x, nesting.with_index(method, data), n), None, method
+    return method if season is None else functools.partial(seasonal, labels=season, inner=method)
+
+
+def _wording(kind: str, method: Method | None, season: np.ndarray | None, lag: Array) -> Wording:
+    null = "the series are independent"
+    return Wording(
+        subject=f"{kind.capitalize()}'s correlation",
+        null=null if season is None else f"{null}, apart from a seasonal cycle",
+        against=None if method is None else declarations.name(method),
+        details=pairing.about_lags(lag),
+        sources=papers_of(method),
+    )
+
+
+def _ranked(x: Array, y: Array, lag: Array) -> tuple[Array, Array]:
+    if y.shape[1] == 1 and not options.is_traced((x, y, lag)) and not np.any(lag):
+        # A single pair is ranked over the times that both have, as in SciPy and pandas.
+        both = ~np.isnan(x) & ~np.isnan(y[:, 0])
+        if both.sum() >= 3:
+            x = np.where(both, x, np.nan)
+            y = np.where(both[:, None], y, np.nan)
+    with jax.ensure_compile_time_eval():
+        return _ranks(x[:, None]).reshape(-1), _ranks(y)
+
+
+def _surrogates(plan: Plan, x: Array, season: np.ndarray | None, method: Method | None) -> _Drawn:
+    assert plan.key is not None
+    record = Record.derived(x, plan.records[0].labels)
+    if method is not None:
+        if record.has_gaps and not declarations.accepts_gaps(method):  # Ranking can add gaps.
+            method = functools.partial(with_gaps, inner=method)
+        method = nesting.with_index(method, record)
+        return _Drawn(ensemble(plan.key, record, method, plan.n), None)  # type: ignore[arg-type]
+    # Leaving the gaps out, unlike filling them, makes the series neither rougher nor smoother.
+    season = np.zeros(len(x), int) if season is None else season
+    places = None
+    if record.has_gaps:
+        places = np.flatnonzero(~np.isnan(np.asarray(x))).astype(np.int32)
+        record = Record.derived(np.asarray(x)[places])
+        season = season[places]
+    numbered = np.unique(season, return_inverse=True)[1].astype(np.int32)
+    flip = functools.partial(flip_cosines, season=numbered)
+    return _Drawn(ensemble(plan.key, record, flip, plan.n), places)  # type: ignore[arg-type]
+
+
+def _evidence(x: Array, drawn: _Drawn, method: Method | None) -> Evidence | None:
+    if method is None or options.is_traced((x, drawn)):
+        return None
+    sample = np.array(np.asarray(drawn.surrogates)[:_AUDITED])
+    return Evidence.of(Record.derived(x), sample, method, calibrates=False)
+
+
+def _bounds(plan: Plan, scores: Scores) -> Iterator[str]:
+    """For a single correlation, how large it must be."""
+    if not scores.observed.ndim:
+        resolution = Resolution.of(plan.n, plan.alternative)
+        bounds = pvalues.critical_values(
+            np.asarray(scores.null), plan.alternative, resolution, 0.05
+        )
+        low, high = np.clip(bounds, -1, 1)
+        yield f"At 5 %, a correlation must lie outside {low:.3g} to {high:.3g}."
 
 
 @jax.jit
@@ -222,13 +279,3 @@ def _correlate(
     r = jnp.moveaxis(lax.map(at, lag), 0, 1) if lag.ndim else at(lag)
     r = options.spoil(r, valid).reshape(len(rows), *lag.shape, *shape)
     return r[0], r[1:]
-
-
-def _critical_values(null: np.ndarray, alternative: str, alpha: float) -> tuple[Any, Any]:
-    n = len(null)
-    # A correlation rejects if fewer than this many surrogates are as extreme.
-    k = int(alpha / (2 if alternative == "two-sided" else 1) * (n + 1) + 1e-9)
-    ordered, edge = np.sort(null, 0), np.where(np.isnan(null[0]), np.nan, 1.0)
-    low = ordered[k - 1] if k and alternative != "greater" else -edge
-    high = ordered[n - k] if k and alternative != "less" else edge
-    return np.asarray(low, float)[()], np.asarray(high, float)[()]

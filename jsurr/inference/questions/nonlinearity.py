@@ -8,17 +8,19 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import ArrayLike
+from jsurr._core.checks.record import Record
 from jsurr._core.runtime import dispatch
-from jsurr._core.runtime import progress as bars
+from jsurr.inference.diagnostics.evidence import Evidence
 from jsurr.inference.questions import battery
-from jsurr.inference.questions import surrogates as testing
-from jsurr.inference.stages import printing, pvalues
-from jsurr.inference.stages.result import Evidence, SurrogateTestResult
-from jsurr.inference.stages.trial import Trial
+from jsurr.inference.stages import printing
+from jsurr.inference.stages.plan import Plan, Wording
+from jsurr.inference.stages.result import SurrogateTestResult
+from jsurr.inference.stages.scores import Scores, judge
+from jsurr.inference.stages.trial import Procedure, Trial
 from jsurr.methods.copula import gaussian_copula
 
+_WORDING = Wording("nonlinearity", "a linear Gaussian process behind an increasing function")
 _SURROGATES = 9
 _SHORTEST = 64
 
@@ -36,10 +38,13 @@ class NonlinearityTestResult(SurrogateTestResult):
             `parts.familywise_pvalue`, beside `parts.names`, for a single one.
     """
 
-    parts: Any = None
+    parts: SurrogateTestResult | None = None
 
-    def __repr__(self) -> str:
-        parts, n = self.parts, len(self.null_distribution)
+    def _lines(self) -> list[str]:
+        assert self.parts is not None
+        assert self.parts.names is not None
+        parts: Any = self.parts
+        n = len(self.null_distribution)
         width = max(map(len, parts.names))
         lines = [f"Test of nonlinearity (calibrated on {n} linear reference records)"]
         lines.append(f"  {'statistic':<{width}}   score  family-wise p")
@@ -59,7 +64,7 @@ class NonlinearityTestResult(SurrogateTestResult):
                 "perhaps rescaled, could have given this series."
             )
         lines.append(printing.paragraph(verdict, "Verdict: "))
-        return "\n".join([*lines, *(printing.paragraph(w, "Caution: ") for w in self.warnings)])
+        return [*lines, *(printing.paragraph(w, "Caution: ") for w in self.warnings)]
 
 
 def nonlinearity_test(
@@ -96,36 +101,40 @@ def nonlinearity_test(
     """
     if dispatch.tracing():
         raise TypeError("nonlinearity_test cannot be traced. Call it bare; it compiles its work.")
-    n, progress = options.size("n", n), bars.check(progress)
-    remedy = "Use surrogate_test with jsurr.with_gaps and calibrate=True, or cut the gaps out."
-    series = np.asarray(inputs.as_series(x, _SHORTEST, remedy=remedy))
+    record = Record.series(
+        x,
+        min_length=_SHORTEST,
+        remedy="Use surrogate_test with jsurr.with_gaps and calibrate=True, or cut the gaps out.",
+        several="Pick one, or test each with jsurr.study(key, x, jsurr.nonlinearity_test, axis=0).",
+        width="float",
+    )
+    series = np.asarray(record.x)
     if not np.ptp(series.astype(float)):
         raise ValueError("x is constant, so there is nothing to test. Pass a series that varies.")
-    pvalues.warn_if_unreachable(n, "greater")
+    plan = Plan.of(
+        nonlinearity_test, key, record, _WORDING, n=n, elements=80, mesh=mesh, progress=progress
+    )
     delay = battery.delay_of(series)
     measure = functools.partial(battery.measure, delay=delay)
-    trial = Trial(key, series, battery.surrogate, [measure], gaussian_copula, False, mesh, None)
-    notes = testing.notes_on(trial.record)
-    (groups,), sample, references = trial.groups(n, _SURROGATES, progress)
+    procedure = Procedure(battery.surrogate, [measure], gaussian_copula, _SURROGATES, False, None)
+    (groups,), sample, references = Trial(procedure, plan.key, record, mesh).groups(n, progress)
+    assert sample is not None
 
-    sides, scores = battery.describe(delay), _scores(groups.astype(float))
+    sides, scores = battery.describe(delay), _scores(np.asarray(groups, float))
     side = np.array(list(sides.values()))
     scores, drift = np.where(side, side * scores[:, :-1], np.abs(scores[:, :-1])), scores[:, -1]
     scores = _standard(scores)
-    conclude = functools.partial(testing.conclude, rounding=0.0, alternative="greater")
-    title, highest = "Test of nonlinearity", scores.max(1)
-    parts = conclude(scores[0], scores[1:], title=title, names=tuple(sides), calibrated=True)
-    if parts.familywise_pvalue.min() <= 0.05:
-        notes += _drift(series.astype(float), drift)
-    return conclude(
-        highest[0],
-        highest[1:],
-        title=title,
-        kind=NonlinearityTestResult,
+    each = Scores(scores[0], scores[1:], names=tuple(sides), calibrated=True)
+    parts = plan.report(each, judge(each, "greater"), SurrogateTestResult)
+    highest = scores.max(1)
+    evidence = Evidence(series, sample, 0, (), references=references)
+    whole = Scores(highest[0], highest[1:], calibrated=True, evidence=evidence)
+    return plan.report(
+        whole,
+        judge(whole, "greater"),
+        NonlinearityTestResult,
+        cautions=lambda: _drift(series.astype(float), drift) * (parts.overall_pvalue <= 0.05),
         parts=parts,
-        calibrated=True,
-        _notes=notes,
-        _evidence=Evidence(trial.record.x, sample, 0, (), references=references),
     )
 
 

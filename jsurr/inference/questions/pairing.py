@@ -1,6 +1,5 @@
 """A series beside one or many others, and their correlations as matrix products."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -8,102 +7,35 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jsurr._core.checks import channels, inputs, labels, options
+from jsurr._core.checks import options
+from jsurr._core.checks.inputs import Array
+from jsurr._core.checks.record import Record
 from jsurr.inference.diagnostics import confounds
 
 _FEWEST_PAIRS = 3
 
 
-@dataclass(frozen=True)
-class Pair:
-    """Checked data in the caller's width, with NaN for gaps."""
-
-    a: Any  # One series.
-    b: Any  # Any number of series, with time along `axis`.
-    axis: int
-    found: labels.Labels  # The time index, as that of a single series.
-
-    @classmethod
-    def of(cls, a: Any, b: Any, axis: Any, *, uneven: bool = False) -> "Pair":
-        (a, ours), (b, theirs) = labels.read(a), labels.read(b, axis)
-        a, b = inputs.load(a, "a", gaps=True), inputs.load(b, "b", gaps=True)
-        if sum(n > 1 for n in a.shape) > 1:
-            raise ValueError(
-                f"a must be a single series, but has shape {a.shape}. Pass the series first, and "
-                "the table or map after it."
-            )
-        inputs.require_length(a.size, 4, "a")
-        inputs.require_length(b.size, 4, "b")
-        if axis is None and sum(n > 1 for n in b.shape) > 1:
-            raise ValueError(
-                f"b has shape {b.shape}, so axis= must say which of its axes is time, such as "
-                'axis=0 or axis="time".'
-            )
-        axis = int(np.argmax(b.shape)) if axis is None else axis
-        axis = channels.named_axis("axis", axis, b.shape, theirs)
-        if b.shape[axis] != a.size:
-            raise ValueError(
-                f"a has {a.size} samples, but b has {b.shape[axis]} along axis {axis}. Put both on "
-                "the same times, as align does in pandas and xarray; NaN may mark what is missing."
-            )
-        sides = [(ours, int(np.argmax(a.shape))), (theirs, axis)]
-        _check_alignment(*(found.times(along) for found, along in sides))
-        timed = [side for side in sides if side[0].times(side[1]) is not None]
-        source, along = max(timed or sides, key=lambda s: labels.is_dates(s[0].index(s[1])))
-        found = labels.Labels(None, source.names[along : along + 1], source.indexes[along:][:1])
-        inputs.check_index(found, 0, uneven=uneven)
-        if not options.is_traced(a) and not np.fmax.reduce(np.ravel(a)) > np.fmin.reduce(
-            np.ravel(a)
-        ):
-            raise ValueError("a is constant or all gaps, so it is related to nothing. Check it.")
-        return cls(a.reshape(-1), b, axis, found)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of `b` without time."""
-        return self.b.shape[: self.axis] + self.b.shape[self.axis + 1 :]
-
-    def floats(self) -> tuple[Any, Any]:
-        """`a`, and `b` as (time, series), in the one float type that the work is done in."""
-        dtype = np.result_type(
-            *(inputs.float_dtype(inputs.kept_dtype(v.dtype)) for v in (self.a, self.b))
-        )
-
-        def ready(name: str, x: Any) -> Any:
-            if not options.is_traced(x):
-                x = np.asarray(x)
-                x = inputs.narrow(x if x.dtype.kind == "f" else x.astype(float), name, (0,))
-            return x.astype(dtype, copy=False)
-
-        return ready("a", self.a), ready("b", self._columns())
-
-    def confounded(self, a: Any, cycle_remedy: str, trend_remedy: str) -> tuple[str, ...]:
-        """Warnings of a cycle or trend that `b` shares with the given part of `a`."""
-        if options.is_traced((a, self.b)):
-            return ()
-        b = np.asarray(self._columns())
-        filled = np.flatnonzero(~np.isnan(b[:: 1 + len(b) // 16]).all(0))
-        rows = b[:, filled[confounds.spaced(len(filled))]] if len(filled) else b[:, :1]
-        return tuple(confounds.shared(np.asarray(a)[None], rows.T, cycle_remedy, trend_remedy))
-
-    def _columns(self) -> Any:
-        b = self.b if options.is_traced(self.b) else np.asarray(self.b)
-        others = (a for a in range(b.ndim) if a != self.axis)
-        return b.transpose(self.axis, *others).reshape(self.a.size, -1)
+def floats(a: Record, b: Record) -> tuple[Array, Array]:
+    """`a`, and `b` as (time, series), in the one float type that the work is done in."""
+    dtype = np.result_type(a.dtype, b.dtype)
+    x = a.x if options.is_traced(a.x) else np.asarray(a.x)
+    return x.astype(dtype, copy=False), columns(b).astype(dtype, copy=False)
 
 
-def _check_alignment(ours: np.ndarray | None, theirs: np.ndarray | None) -> None:
-    if ours is None or theirs is None or (ours.dtype.kind == "M") != (theirs.dtype.kind == "M"):
-        return
-    if ours.dtype.kind != "M":
-        ours, theirs = ours.astype(float), theirs.astype(float)
-    # One record may stamp a month at its start, and the other at its middle or its end.
-    if (apart := np.abs(ours - theirs) >= np.abs(np.diff(ours)).max()).mean() > 0.5:
-        i = inputs.first_index(apart)
-        inputs.warn(
-            f"a and b are paired by position, but their indexes differ: {ours[i]} meets "
-            f"{theirs[i]}. Align them first, or pass plain arrays if that is what you mean."
-        )
+def columns(record: Record) -> Array:
+    """The record's values as (time, series)."""
+    x = record.x if options.is_traced(record.x) else np.asarray(record.x)
+    (time,) = record.layout.axes
+    others = (axis for axis in range(x.ndim) if axis != time)
+    return x.transpose(time, *others).reshape(record.length, -1)
+
+
+def confounded(a: Array, b: Record, cycle_remedy: str, trend_remedy: str) -> tuple[str, ...]:
+    """Warnings of what `b` shares with the series `a`, which may pass for a relation."""
+    series = np.asarray(columns(b))
+    filled = np.flatnonzero(~np.isnan(series[:: 1 + len(series) // 16]).all(0))
+    chosen = series[:, filled[confounds.spaced(len(filled))]] if len(filled) else series[:, :1]
+    return tuple(confounds.shared(np.asarray(a)[None], chosen.T, cycle_remedy, trend_remedy))
 
 
 def is_ragged(b: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -12,15 +12,21 @@ from jax import lax
 from jax.sharding import Mesh
 
 from jsurr._core.checks import inputs, options
+from jsurr._core.checks.record import Record
 from jsurr._core.numerics import noise
 from jsurr._core.runtime import dispatch, staging
 from jsurr._core.runtime import progress as bars
-from jsurr.inference.questions import surrogates as testing
 from jsurr.inference.stages import calibration, pvalues
+from jsurr.inference.stages.plan import require_room
+from jsurr.inference.stages.pvalues import Alternative, Resolution
 from jsurr.inference.stages.rounding import nudges, rounding_of
-from jsurr.inference.stages.statistic import Function, listed
-from jsurr.inference.stages.trial import Trial, gaussianized
+from jsurr.inference.stages.scores import Scores, judge
+from jsurr.inference.stages.statistic import Function, Statistics
+from jsurr.inference.stages.trial import Procedure, Trial, gaussianized
 from jsurr.sampling import Method, draw, fitted_to
+
+# An array, or for a dict of statistics a dict of them.
+PerStatistic: TypeAlias = np.ndarray | dict[Any, np.ndarray]
 
 # Tests of more samples than this run one at a time, since each can then keep all cores busy.
 _WHOLE_TEST = 2**24
@@ -44,15 +50,15 @@ class RejectionRate:
         confidence_level: That of the interval.
     """
 
-    rate: Any
-    low: Any
-    high: Any
-    pvalues: Any
+    rate: PerStatistic
+    low: PerStatistic
+    high: PerStatistic
+    pvalues: PerStatistic
     alpha: float = field(metadata={"static": True})
     confidence_level: float = field(metadata={"static": True})
 
     def __repr__(self) -> str:
-        fields = (self.rate, self.low, self.high)
+        fields: Any = (self.rate, self.low, self.high)
         names = list(self.rate) if isinstance(self.rate, dict) else [None]
         lines = [
             f"Rejection rate of {len(jax.tree.leaves(self.pvalues)[0])} tests at the "
@@ -71,12 +77,12 @@ def rejection_rate(
     key: jax.Array,
     process: Function,
     method: Method,
-    statistic: testing.Statistics,
+    statistic: Statistics,
     *,
     n_tests: int = 400,
     n: int = 99,
     alpha: float = 0.05,
-    alternative: testing.Alternative = "two-sided",
+    alternative: Alternative = "two-sided",
     calibrate: bool | Method = False,
     m: int = 19,
     gaussianize: bool = False,
@@ -115,53 +121,80 @@ def rejection_rate(
     """
     if dispatch.tracing():
         raise TypeError("rejection_rate cannot be traced. Call it bare; it compiles its own work.")
-    key, n, n_tests = options.key(key), options.size("n", n), options.size("n_tests", n_tests)
+    key = options.key(key)
+    n = options.size("n", n)
+    n_tests = options.size("n_tests", n_tests)
     alpha = options.real("alpha", alpha, 0, 1, ends="()")
     confidence = options.real("confidence_level", confidence_level, 0, 1, ends="()")
     options.choice("alternative", alternative, pvalues.ALTERNATIVES)
     options.function("process", process, "functools.partial(jsurr.processes.ar, n=512)")
-    gaussianize, progress = options.flag("gaussianize", gaussianize), bars.check(progress)
-    reference, m = calibration.reference_for(method, calibrate), options.size("m", m, 2)
-    functions = listed(statistic)
-    pvalues.warn_if_unreachable(n, alternative, alpha)
+    progress = bars.check(progress)
+    procedure = Procedure.of(
+        method, statistic, calibrate=calibrate, m=m, gaussianize=gaussianize, block_size=block_size
+    )
+    floor = Resolution.of(n, alternative).warning(alpha)
+    if floor is not None:
+        inputs.warn(floor)
 
     def trial(i: int) -> Trial:
         process_key, test_key = jax.random.split(jax.random.fold_in(key, i))
-        x = process(process_key)
-        return Trial(test_key, x, method, functions, reference, gaussianize, mesh, block_size)
+        return Trial(procedure, test_key, procedure.read(process(process_key)), mesh)
 
     def alone(i: int) -> list[np.ndarray]:
         with inputs.said_already():
             one = trial(i) if i else first
-        pairs = zip(one.measures, one.run(n, m, False)[0], strict=True)
+        pairs = zip(one.measures, one.nulls(n, False).values, strict=True)
         return [_pvalue(s.observed, null, s.rounding, alternative)[None] for s, null in pairs]
 
-    first, simulate = trial(0), staging.try_stage(process, key)
-    source, references = first.source, first.references
-    samples = source.x.size * (n + 1) * (1 if references is None else m + 1)
-    floats = (
-        simulate is not None and getattr(simulate.program.outputs, "dtype", bool) == source.x.dtype
-    )
-    traceable = floats and source.x.dtype.kind == "f" and len(first.staged) == len(functions)
-    if traceable and samples <= _WHOLE_TEST:
-        for each in (source, references or source):
-            each.require_key(n)
-        shape = (n, m, source.width, first.record.axes, gaussianize)
-        test = _Test(simulate, source.staged, references and references.staged, *shape)
-        job = dispatch.Job(key, test, samples, 1, source.mesh, None, first.staged)
-        pieces = (test.pvalues(a, b, alternative) for a, b in job.pieces(0, n_tests))
-    else:
+    first = trial(0)
+    first.require_room(n)
+    elements = sum(measure.observed.size for measure in first.measures)
+    require_room(n_tests, elements, "Lower n_tests, or use a smaller statistic.")
+    whole = _whole_tests(key, process, first, n)
+    if whole is None:
         pieces = (alone(i) for i in range(n_tests))
+    else:
+        test, job = whole
+        pieces = (test.pvalues(*piece, alternative) for piece in job.pieces(0, n_tests))
 
     columns = zip(*bars.tracked(pieces, n_tests, progress, "tests"), strict=True)
     found = [np.concatenate(column) for column in columns]
     for p, measure in zip(found, first.measures, strict=True):
-        if (
-            failed := (np.isnan(p) != np.isnan(measure.observed)).reshape(n_tests, -1).any(1)
-        ).any():
-            alone(i := int(np.argmax(failed)))  # This raises the cause if there is a clear one.
+        failed = (np.isnan(p) != np.isnan(measure.observed)).reshape(n_tests, -1).any(1)
+        if failed.any():
+            i = int(np.argmax(failed))
+            alone(i)  # This raises the cause if there is a clear one.
             raise ValueError(f"Test {i} has a non-finite statistic. Check the process's options.")
     return _summary(_arranged(statistic, found), alpha, confidence)
+
+
+def _whole_tests(
+    key: jax.Array, process: Function, first: Trial, n: int
+) -> "tuple[_Test, dispatch.Job] | None":
+    """A job whose members are whole tests like the `first`, if they trace and are small."""
+    x, procedure = first.record.x, first.procedure
+    sampler, references = first.sampler, first.references
+    simulate = staging.try_stage(process, key)
+    if simulate is None or len(first.staged) < len(first.measures):
+        return None
+    if x.dtype.kind != "f" or getattr(simulate.program.outputs, "dtype", bool) != x.dtype:
+        return None
+    samples = x.size * (n + 1) * (1 if references is None else procedure.m + 1)
+    if samples > _WHOLE_TEST:
+        return None
+    for each in (sampler, references or sampler):
+        each.require_key(n)
+    test = _Test(
+        process=simulate,
+        method=sampler.staged,
+        reference=references and references.staged,
+        n=n,
+        m=procedure.m,
+        width=sampler.width,
+        axes=first.record.layout.axes,
+        gaussianize=procedure.gaussianize,
+    )
+    return test, dispatch.Job(key, test, samples, 1, mesh=sampler.mesh, measures=first.staged)
 
 
 @jax.tree_util.register_dataclass
@@ -181,7 +214,8 @@ class _Test:
     def __call__(self, key: jax.Array) -> Any:
         process_key, key = jax.random.split(key)
         x = self.process(process_key)
-        x = gaussianized(key, x, self.axes) if self.gaussianize else x
+        if self.gaussianize:
+            x = gaussianized(key, Record.derived(x), self.axes).x
         if self.reference is None:
             member = jax.tree_util.Partial(draw, fitted_to(self.method, x), x)
             series, intact = dispatch.Job(key, member, x.size, self.width).traced(self.n)
@@ -198,7 +232,7 @@ class _Test:
         series = series.reshape(-1, *x.shape).astype(x.dtype)
         return jnp.concatenate([x[None], nudged, series]), weights, intact.all()
 
-    def pvalues(self, drawn: Any, measured: Any, alternative: str) -> list[np.ndarray]:
+    def pvalues(self, drawn: Any, measured: Any, alternative: Alternative) -> list[np.ndarray]:
         """For each statistic, the p-values of a piece of tests."""
         weights, intact = np.asarray(drawn[1]).T, np.asarray(drawn[2])
         found = []
@@ -216,9 +250,9 @@ class _Test:
         return found
 
 
-def _pvalue(observed: Any, null: Any, rounding: Any, alternative: str) -> np.ndarray:
-    eps = pvalues.epsilon(observed)
-    return np.asarray(pvalues.compare_values(observed, null, rounding, alternative, eps).pvalue)
+def _pvalue(observed: Any, null: Any, rounding: Any, alternative: Alternative) -> np.ndarray:
+    scores = Scores(observed, null, rounding, eps=pvalues.epsilon(observed))
+    return np.asarray(judge(scores, alternative).pvalue)
 
 
 def _arranged(statistic: Any, found: list[np.ndarray]) -> Any:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -11,15 +12,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jsurr._core.checks import inputs, options
-from jsurr._core.checks.inputs import ArrayLike
+from jsurr._core.checks import options
+from jsurr._core.checks.inputs import Array, ArrayLike
 from jsurr._core.checks.layout import TimeAxis
+from jsurr._core.checks.pairs import read_pair
+from jsurr._core.checks.record import Record
 from jsurr._core.runtime import declarations
 from jsurr.inference.questions import pairing
-from jsurr.inference.questions.pairing import Pair
-from jsurr.inference.questions.surrogates import conclude
+from jsurr.inference.stages import coordinates
 from jsurr.inference.stages.corrections import Clusters
+from jsurr.inference.stages.plan import Plan, Wording
+from jsurr.inference.stages.pvalues import Resolution
 from jsurr.inference.stages.result import SurrogateTestResult
+from jsurr.inference.stages.scores import Scores, judge
 from jsurr.stats._shared import Lags, lags
 
 _CYCLE_REMEDY = "Standardise each season of both series by its own mean and deviation first."
@@ -39,7 +44,7 @@ class ShiftTestResult(SurrogateTestResult):
         radius: The greatest shift.
     """
 
-    lag: Any = 0
+    lag: Array | int = 0
     radius: int = field(default=0, metadata={"static": True})
 
     @property
@@ -64,6 +69,13 @@ class ShiftTestResult(SurrogateTestResult):
     def field_pvalue(self) -> float:
         """See `SurrogateTestResult.field_pvalue`."""
         return _widened(super().field_pvalue, self.radius)
+
+    def _sample(self) -> str:
+        return f"{len(self.null_distribution)} shifts"
+
+    @property
+    def _resolution(self) -> Resolution:
+        return _resolution(self.radius)
 
 
 def shift_test(
@@ -102,56 +114,76 @@ def shift_test(
     >>> print(jsurr.shift_test(x, x**2, radius=39).pvalue)
     0.025
     """
-    pair, radius = Pair.of(a, b, axis), options.size("radius", radius)
-    n = len(pair.a)
+    radius = options.size("radius", radius)
+    if statistic is not None:
+        options.function("statistic", statistic, "lambda a, b: abs(np.corrcoef(a, b)[0, 1])")
+    first, second = read_pair(a, b, axis, width="float" if statistic is None else "given")
     if options.is_traced(lag):
         raise TypeError("lag fixes a shape here, so it cannot be traced. Bind it in a partial.")
-    lag = lags(lag, 1 - n, n - 1)
-    start, stop = radius + max(0, -int(lag.min())), n - radius - max(0, int(lag.max()))
+    checked_lag = lags(lag, 1 - first.length, first.length - 1)
+    middle = _middle(first.length, radius, checked_lag)
+    series = coordinates.of_series(second) if statistic is None else ()
+    plan = Plan.of(
+        shift_test,
+        None,
+        (first, second),
+        _wording(statistic, radius, checked_lag),
+        n=2 * radius,
+        elements=checked_lag.size * math.prod(len(one.values) for one in series),
+        smaller="Lower radius, or pass fewer lags or a part of the map.",
+        resolution=_resolution(radius),
+        arguments={"statistic": statistic, "radius": radius, "axis": axis, "lag": lag},
+    )
+
+    # Lags and shifts lead to the same places in b, each of which is measured once.
+    offsets, table = np.unique(np.add.outer(_shifts(radius), checked_lag), return_inverse=True)
+    table = table.reshape(-1, *checked_lag.shape)
+    if statistic is None:
+        x, y = pairing.floats(first, second)
+        starts = (middle.start + offsets).astype(np.int32)
+        shape = second.layout.others
+        observed, null = _magnitudes(x[middle], y, starts, table, shape, pairing.is_ragged(y))
+    else:
+        values = _measured(statistic, first, second, middle, offsets)[table]
+        observed, null = values[0, ...], values[1:]
+    pairing.require_some(observed)
+    scores = Scores(observed, null, coordinates=coordinates.of_lags(checked_lag) + series)
+    result = plan.report(
+        scores,
+        judge(scores, "greater"),
+        ShiftTestResult,
+        cautions=lambda: pairing.confounded(first.x, second, _CYCLE_REMEDY, _TREND_REMEDY),
+        lag=checked_lag,
+        radius=radius,
+    )
+    return _with_pvalues(result, lambda p: _widened(p, radius))
+
+
+def _middle(n: int, radius: int, lag: np.ndarray) -> slice:
+    """The stretch of `a` that has a partner in `b` at every shift and lag."""
+    start = radius + max(0, -int(lag.min()))
+    stop = n - radius - max(0, int(lag.max()))
     if stop - start < 3:
         raise ValueError(
             f"a is too short for radius={radius}: the shifts and lags take {n - stop + start} "
             f"samples, and it has {n}. Lower radius, or use jsurr.correlation_test."
         )
-    if radius < 19:
-        inputs.warn(
-            f"With radius={radius} the least possible p-value is {1 / (radius + 1):.2g}, so this "
-            "test can never reject at 5 %. Use radius=19 or more."
-        )
-    # Lags and shifts lead to the same places in b, each of which is measured once.
-    offsets, table = np.unique(np.add.outer(_shifts(radius), lag), return_inverse=True)
-    table = table.reshape(-1, *lag.shape)
-    if statistic is None:
-        x, y = pair.floats()
-        options.affordable(
-            f"{table.size:,} shifts and lags of {y.shape[1]:,} series of {n:,} samples",
-            8 * x.dtype.itemsize * table.size * y.shape[1],
-            "Lower radius, or pass fewer lags or a part of the map.",
-        )
-        arguments = (x[start:stop], y, (start + offsets).astype(np.int32), table)
-        observed, null = _magnitudes(*arguments, pair.shape, pairing.is_ragged(y))
-    else:
-        options.function("statistic", statistic, "lambda a, b: abs(np.corrcoef(a, b)[0, 1])")
-        values = _measured(statistic, pair, start, stop, offsets)[table]
-        observed, null = values[0, ...], values[1:]
-    pairing.require_some(observed)
+    return slice(start, stop)
+
+
+def _wording(statistic: Callable[..., Any] | None, radius: int, lag: np.ndarray) -> Wording:
     name = "the magnitude of the correlation" if statistic is None else declarations.name(statistic)
-    result = conclude(
-        observed,
-        null,
-        0.0,
-        "greater",
-        f"Test of {name} against shifts of up to {radius} samples",
-        kind=ShiftTestResult,
-        lag=lag,
-        radius=radius,
-        _notes=pair.confounded(pair.a, _CYCLE_REMEDY, _TREND_REMEDY),
-        _setting=(
-            "Null hypothesis: b is stationary and independent of a.",
-            *pairing.about_lags(lag),
-        ),
+    return Wording(
+        subject=name,
+        null="b is stationary and independent of a",
+        against=f"shifts of up to {radius} samples",
+        details=pairing.about_lags(lag),
+        sources=("Harris, arXiv:2012.06862 (2020)",),
     )
-    return _with_pvalues(result, lambda p: _widened(p, radius))
+
+
+def _resolution(radius: int) -> Resolution:
+    return Resolution(radius, tails=1, setting="radius={}")
 
 
 def _shifts(radius: int) -> np.ndarray:
@@ -188,18 +220,22 @@ def _magnitudes(
     return r[0], jnp.where(jnp.isnan(r[:1]), jnp.nan, jnp.nan_to_num(r[1:]))
 
 
-def _measured(statistic: Any, pair: Pair, start: int, stop: int, offsets: np.ndarray) -> Any:
+def _measured(
+    statistic: Any, first: Record, second: Record, middle: slice, offsets: np.ndarray
+) -> Array:
     """A user's statistic with `b` at each offset, stacked."""
 
     def stretch(x: Any, axis: int, offset: int) -> Any:
-        part = x[(slice(None),) * axis + (slice(start + offset, stop + offset),)]
+        part = x[(slice(None),) * axis + (slice(middle.start + offset, middle.stop + offset),)]
         if options.is_traced(part):
             return part
         # A copy, and with integers widened so that their powers do not overflow.
         return np.array(part, np.int64 if part.dtype.kind in "iu" else None)
 
-    a, b = (x if options.is_traced(x) else np.asarray(x) for x in (pair.a, pair.b))
-    results = [statistic(stretch(a, 0, 0), stretch(b, pair.axis, int(k))) for k in offsets]
+    a, b = (x if options.is_traced(x) else np.asarray(x) for x in (first.x, second.x))
+    results = [
+        statistic(stretch(a, 0, 0), stretch(b, second.layout.axes[0], int(k))) for k in offsets
+    ]
     if options.is_traced(results):
         return jnp.stack(results)
     if isinstance(results[0], tuple) or np.asarray(results[0]).dtype.kind not in "biuf":

@@ -1,29 +1,31 @@
 """Testing a statistic of the data against the same statistic of its surrogates."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
-from jsurr._core.checks import inputs, labels, options, outliers
-from jsurr._core.checks.inputs import ArrayLike
-from jsurr._core.checks.layout import TimeAxis, resolve
+from jsurr._core.checks import inputs, options
+from jsurr._core.checks.inputs import Array, ArrayLike
+from jsurr._core.checks.layout import TimeAxis
+from jsurr._core.checks.record import Record
 from jsurr._core.runtime import declarations, dispatch
-from jsurr._core.runtime import progress as bars
-from jsurr.inference.diagnostics.auditing import load_ensemble
-from jsurr.inference.diagnostics.confounds import cautions
-from jsurr.inference.stages import calibration, pvalues
-from jsurr.inference.stages.result import Evidence, SurrogateTestResult
-from jsurr.inference.stages.rounding import Record
-from jsurr.inference.stages.statistic import Function, Statistic, listed
-from jsurr.inference.stages.trial import Trial, kept, spoiled
+from jsurr.inference.diagnostics import confounds
+from jsurr.inference.diagnostics.auditing import load_surrogates
+from jsurr.inference.diagnostics.evidence import Evidence, kept
+from jsurr.inference.stages.plan import Plan, Wording
+from jsurr.inference.stages.provenance import papers_of
+from jsurr.inference.stages.pvalues import Alternative, Resolution
+from jsurr.inference.stages.result import SurrogateTestResult
+from jsurr.inference.stages.rounding import Precision
+from jsurr.inference.stages.scores import Scores, judge
+from jsurr.inference.stages.statistic import Statistic, Statistics, listed
+from jsurr.inference.stages.trial import Procedure, Trial, scores_of, spoiled
 from jsurr.sampling import Method
-
-Alternative = Literal["two-sided", "less", "greater"]
-Statistics: TypeAlias = Function | Sequence[Function] | Mapping[Any, Function]
 
 
 def surrogate_test(
@@ -78,43 +80,30 @@ def surrogate_test(
     >>> print(result.pvalue)
     0.02
     """
-    n, progress = options.size("n", n), bars.check(progress)
-    options.choice("alternative", alternative, pvalues.ALTERNATIVES)
-    reference, m = calibration.reference_for(method, calibrate), options.size("m", m, 2)
-    gaussianize = options.flag("gaussianize", gaussianize)
-    trial = Trial(key, x, method, listed(statistic), reference, gaussianize, mesh, block_size)
-    record, measures = trial.record, trial.measures
-    size = sum(measure.observed.size for measure in measures)
-    options.affordable(
-        f"Keeping {n:,} statistics of {size:,} elements",
-        32 * n * size * (1 if reference is None else m + 1),
-        "Lower n, or use a smaller statistic.",
+    choices: dict[str, Any] = {
+        "calibrate": calibrate,
+        "m": m,
+        "gaussianize": gaussianize,
+        "block_size": block_size,
+    }
+    procedure = Procedure.of(method, statistic, **choices)
+    record = procedure.read(x)
+    plan = Plan.of(
+        surrogate_test,
+        key,
+        record,
+        _wording(procedure),
+        n=n,
+        alternative=alternative,
+        mesh=mesh,
+        progress=progress,
+        arguments={"method": method, "statistic": statistic, **choices},
     )
-    pvalues.warn_if_unreachable(n, alternative)
-    notes = () if dispatch.tracing() else notes_on(record)
-    nulls, sample, references = trial.run(n, m, progress)
-    evidence, setting = None, []
-    if not dispatch.tracing():
-        evidence = Evidence.of(record.x, sample, method, record.axis, references)
-        notes += cautions(np.asarray(record.x), method, sample, record.labels)
-    declared = [declarations.of(link) for link in declarations.chain(method)]
-    if nulls_said := [one.null for one in declared if one is not None and one.null]:
-        setting.append(f"Null hypothesis: {'; inner method: '.join(nulls_said)}.")
-    if reference is not None:
-        setting.append(
-            f"The test is calibrated on records from {declarations.name(reference)}, each scored "
-            f"against {m} surrogates of its own."
-        )
-    return _concluded(
-        statistic,
-        measures,
-        nulls,
-        alternative,
-        f" against {declarations.name(method)}",
-        calibrated=reference is not None,
-        _evidence=evidence,
-        _notes=notes,
-        _setting=tuple(setting),
+    trial = Trial(procedure, plan.key, record, plan.mesh)
+    scores = trial.scores(plan.n, plan.progress)
+    comparison = judge(scores, alternative)
+    return plan.report(
+        scores, comparison, SurrogateTestResult, cautions=lambda: _cautions(trial, scores)
     )
 
 
@@ -136,93 +125,69 @@ def compare(
     >>> print(jsurr.compare([0, 20, 0, 0], surrogates, max, alternative="greater").pvalue)
     0.05
     """
-    options.choice("alternative", alternative, pvalues.ALTERNATIVES)
-    x, found = labels.read(x, axis)
-    exact, surrogates = load_ensemble(x, surrogates, gaps=True)
-    seen = not options.is_traced((exact, surrogates))
-    if seen and (np.isnan(np.asarray(surrogates)) != np.isnan(np.asarray(exact))).any():
-        load_ensemble(x, surrogates)  # Only shared gaps are allowed.
-    axes = None if axis is None else resolve(exact.shape, found.axis(axis), fields=True).axes
-    if exact.ndim == 1 or (axes is not None and len(axes) == 1):
-        inputs.check_index(found, axes[0] if axes else 0)
-    data, narrowed = inputs.narrow(exact, axes=axes), inputs.narrow(surrogates, "surrogates")
+    record = Record.of(x, axis, fields=True, min_length=1, gaps=True, guess=True)
+    stack = load_surrogates(record, surrogates, gaps=True)
+    if inputs.is_visible(record.x) and inputs.is_visible(stack):
+        moved = np.isnan(np.asarray(stack)) != np.isnan(np.asarray(record.x))
+        if moved.any():  # Only shared gaps are allowed, so one of these refuses.
+            inputs.load(record.given)
+            load_surrogates(record, surrogates)
+    plan = Plan.of(
+        compare,
+        None,
+        record,
+        Wording(_subject(statistic), null=None),
+        n=len(stack),
+        alternative=alternative,
+        resolution=Resolution.of(len(stack), alternative, "{} surrogates"),
+        arguments={"statistic": statistic, "axis": axis},
+    )
+    scores = _ready_made(record, stack, statistic)
+    return plan.report(scores, judge(scores, alternative), SurrogateTestResult)
+
+
+def _ready_made(record: Record, stack: Array, statistic: Statistics) -> Scores:
+    """The statistics of the data and of a `stack` of its surrogates."""
+    narrowed = inputs.narrow(stack, "surrogates")
     with jax.numpy_dtype_promotion("standard"):
-        record = Record(exact, data, found, axes, jnp.result_type(data, narrowed))
-    measures = [Statistic(function, record) for function in listed(statistic)]
-    nulls = [measure.each(surrogates) for measure in measures]
-    for measure, null in zip(measures, nulls, strict=True):
-        measure.require_finite(null, surrogates.__getitem__, "surrogate")
-    pvalues.warn_if_unreachable(len(surrogates), alternative)
+        precision = Precision(record, jnp.result_type(record.x, narrowed))
+    measures = [Statistic(function, precision) for function in listed(statistic)]
+    nulls = [measure.each(stack) for measure in measures]
     if dispatch.tracing():
-        nulls = [spoiled(null, options.intact(narrowed, data)) for null in nulls]
-        return _concluded(statistic, measures, nulls, alternative, "")
-    evidence = Evidence.of(data, np.array(narrowed[: kept(data)]), None, axes)
-    fields = {"_evidence": evidence, "_notes": notes_on(record)}
-    return _concluded(statistic, measures, nulls, alternative, "", **fields)
+        intact = options.intact(narrowed, record.x)
+        return scores_of(statistic, measures, [spoiled(null, intact) for null in nulls])
+    for measure, null in zip(measures, nulls, strict=True):
+        measure.require_finite(null, stack.__getitem__, "surrogate")
+    evidence = Evidence.of(record, np.array(narrowed[: kept(record.x)]), None)
+    return replace(scores_of(statistic, measures, nulls), evidence=evidence)
 
 
-def conclude(
-    observed: Any,
-    null: Any,
-    rounding: Any,
-    alternative: str,
-    title: str,
-    *,
-    eps: float | None = None,
-    kind: type[SurrogateTestResult] = SurrogateTestResult,
-    **fields: Any,
-) -> Any:
-    """The result, of the given `kind` and with further `fields`, for these values."""
-    found = pvalues.compare_values(observed, null, rounding, alternative, eps)
-    if not options.is_traced(found.varies) and len(null) > 1 and not found.varies.any():
-        underflow = "" if np.any(observed) else " If it is 0 by underflow, rescale the data."
-        inputs.warn(
-            "The statistic does not vary among the surrogates beyond rounding, so the test tells "
-            f"nothing. Choose a statistic that the method does not preserve.{underflow}"
-        )
-    return kind(observed[()], *found[:3], null, alternative, title, _rounding=rounding, **fields)
-
-
-def _concluded(
-    statistic: Any,
-    measures: list[Statistic],
-    nulls: list[Any],
-    alternative: str,
-    against: str,
-    **fields: Any,
-) -> SurrogateTestResult:
-    xp: Any = jnp if dispatch.tracing() else np
-    observed, roundings = [m.observed for m in measures], [m.rounding for m in measures]
-    eps = pvalues.epsilon(*observed)
+def _subject(statistic: Statistics) -> str:
     if not isinstance(statistic, Mapping | list | tuple):
-        title, values, null = declarations.name(statistic), observed[0], nulls[0]
-        if measures[0].staged is not None and null.dtype == values.dtype:
-            values, null = jax.device_put((values, null), measures[0].record.device)
-        title = f"Test of {title}{against}"
-        return conclude(values, null, roundings[0], alternative, title, eps=eps, **fields)
-    given = map(str, statistic) if isinstance(statistic, Mapping) else _named(statistic)
-    names = tuple(
-        f"{name}{list(i) if i else ''}"
-        for name, value in zip(given, observed, strict=True)
-        for i in np.ndindex(value.shape)
+        return declarations.name(statistic)
+    return f"{len(statistic)} statistic{'s' * (len(statistic) > 1)}"
+
+
+def _wording(procedure: Procedure) -> Wording:
+    method, reference = procedure.method, procedure.reference
+    declared = [declarations.of(link) for link in declarations.chain(method)]
+    nulls = [one.null for one in declared if one is not None and one.null]
+    details = []
+    if reference is not None:
+        details.append(
+            f"The test is calibrated on records from {declarations.name(reference)}, each scored "
+            f"against {procedure.m} surrogates of its own."
+        )
+    return Wording(
+        subject=_subject(procedure.statistic),
+        null="; inner method: ".join(nulls) or None,
+        against=declarations.name(method),
+        details=tuple(details),
+        sources=papers_of(method),
     )
 
-    def joined(parts: list[Any], *lead: int) -> Any:
-        return xp.concatenate([a.reshape(*lead, -1).astype(float) for a in parts], -1)
 
-    values = (joined(observed), joined(nulls, len(nulls[0])), joined(roundings))
-    title = f"Test of {len(measures)} statistic{'s' * (len(measures) > 1)}{against}"
-    return conclude(*values, alternative, title, eps=eps, names=names, **fields)
-
-
-def _named(functions: Sequence[Function]) -> list[str]:
-    names = [declarations.name(function) for function in functions]
-    return [name if names.count(name) == 1 else f"{i}: {name}" for i, name in enumerate(names)]
-
-
-def notes_on(record: Record) -> tuple[str, ...]:
-    """What is wrong with the data itself. It cannot wait for the result to be printed."""
-    if (fault := outliers.fault(record.x, record.axes)) is None:
-        return ()
-    inputs.warn(fault)
-    return (fault,)
+def _cautions(trial: Trial, scores: Scores) -> tuple[str, ...]:
+    record = trial.record
+    sample = None if scores.evidence is None else scores.evidence.surrogates
+    return confounds.cautions(np.asarray(record.x), trial.procedure.method, sample, record.labels)

@@ -14,11 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jsurr._core import loops
-from jsurr._core.checks import inputs, labels, options
+from jsurr._core.checks import inputs, options
 from jsurr._core.numerics import noise
 from jsurr._core.runtime import declarations, dispatch, staging
 from jsurr.methods.copula import gaussian_copula
-from jsurr.sampling import Method, Source, fitted_to
+from jsurr.sampling import Method, Sampler, fitted_to
 
 
 def reference_for(method: Method, calibrate: Any) -> Method | None:
@@ -45,15 +45,6 @@ def _usual_reference(method: Method) -> Method:
     return functools.partial(
         gaussian_copula, **{k: given[k] for k in ("axis", "joint") if k in given}
     )
-
-
-def as_floats(x: Any, axis: Any) -> Any:
-    """`x` in its container with floats for integers, since reference records are floats."""
-    values, found = labels.read(x, axis)
-    values = inputs.load(values, gaps=True)
-    if values.dtype.kind == "f":
-        return x
-    return found.wrap(values.astype(float))
 
 
 @jax.tree_util.register_dataclass
@@ -87,9 +78,9 @@ def data_key(key: jax.Array) -> jax.Array:
     return jax.random.fold_in(key, np.uint32(2**32 - 2))
 
 
-def jobs(source: Source, references: Source, m: int, measures: Any) -> list[dispatch.Job]:
+def jobs(sampler: Sampler, references: Sampler, m: int, measures: Any) -> list[dispatch.Job]:
     """The job whose member 0 is the data's group, and that of the references' groups."""
-    x = source.x
+    x = sampler.record.x
     options.affordable(
         f"Calibrating with m={m} surrogates of {x.size:,} samples",
         8 * (m + 1) * x.size * x.dtype.itemsize,
@@ -98,14 +89,14 @@ def jobs(source: Source, references: Source, m: int, measures: Any) -> list[disp
     return [
         dispatch.Job(
             key,
-            Group(source.staged, references.fitted, x, np.bool_(is_data), m, source.width),
+            Group(sampler.staged, references.fitted, x, np.bool_(is_data), m, sampler.width),
             (m + 1) * x.size,
             1,
-            source.mesh,
-            source.device,
+            sampler.mesh,
+            sampler.device,
             measures,
         )
-        for key, is_data in ((data_key(source.key), True), (source.key, False))
+        for key, is_data in ((data_key(sampler.key), True), (sampler.key, False))
     ]
 
 

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jsurr._core.checks import inputs
-from jsurr.inference.stages.pvalues import TIE, Gaps, tail_share
+from jsurr.inference.stages.pvalues import TIE, Gaps, Resolution, tail_share
 
 _LEVEL = 0.05
 _MOST_ROWS = 12
@@ -25,9 +25,9 @@ class Clusters:
         labels: Shaped like the statistic: the index of each element's cluster, or −1 for none.
     """
 
-    mass: Any
-    pvalue: Any
-    labels: Any
+    mass: np.ndarray
+    pvalue: np.ndarray
+    labels: np.ndarray
 
     @property
     def significant(self) -> np.ndarray:
@@ -62,19 +62,20 @@ def stepdown(gaps: Iterable[Gaps], pvalue: Any, familywise: Any, alternative: st
     return np.minimum(share.reshape(np.shape(pvalue)), familywise)
 
 
-def false_discovery(pvalue: Any, n: int, alternative: str, dependent: bool) -> np.ndarray:
+def false_discovery(pvalue: Any, resolution: Resolution, dependent: bool) -> np.ndarray:
     """Benjamini and Hochberg's adjustment, or with `dependent` Benjamini and Yekutieli's."""
     from scipy.stats import false_discovery_control  # It is slow to import.
 
     adjusted = np.array(pvalue, float)
-    count = int((tested := ~np.isnan(adjusted)).sum())
+    tested = ~np.isnan(adjusted)
+    count = int(tested.sum())
     factor = count * (np.sum(1 / np.arange(1, count + 1)) if dependent else 1)
-    factor *= 2 if alternative == "two-sided" else 1
-    if (needed := int(np.ceil(factor / _LEVEL - 1e-9)) - 1) > n:
+    together = int(np.ceil(resolution.least * factor / _LEVEL - 1e-9))
+    if together > 1:
         inputs.warn(
-            f"With {n} surrogates a lone discovery among {count} elements cannot reach a false "
-            f"discovery rate of 5 %: at least {int(np.ceil((needed + 1) / (n + 1)))} must stand "
-            f'out together. Use n={needed} or more, or adjusted("stepdown").'
+            f"With {resolution.setting.format(resolution.size)} a lone discovery among {count} "
+            f"elements cannot reach a false discovery rate of 5 %: at least {together} must stand "
+            f'out together. Use {resolution.remedy(_LEVEL / factor)}, or adjusted("stepdown").'
         )
     adjusted[tested] = false_discovery_control(adjusted[tested], method="by" if dependent else "bh")
     return adjusted

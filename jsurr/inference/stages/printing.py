@@ -1,18 +1,36 @@
-"""How the numbers of a test's result are set out. `result` is a `SurrogateTestResult`."""
+"""How the numbers of a test's result are set out."""
 
-import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from jsurr.inference.diagnostics.text import paragraph as paragraph
+from jsurr.inference.diagnostics.text import title as title
+
+if TYPE_CHECKING:
+    from jsurr.inference.stages.result import SurrogateTestResult
 
 _MOST_ROWS = 12
 
 
-def paragraph(text: str, label: str = "Warning: ") -> str:
-    return textwrap.fill(text, 88, initial_indent=f"  {label}", subsequent_indent="    ")
+def outcome(result: "SurrogateTestResult") -> str:
+    """The verdict as a sentence that can stand in a paper."""
+    pvalue = result.overall_pvalue
+    verdict = "rejected" if pvalue <= 0.05 else "not rejected"
+    if not np.ndim(result.pvalue):
+        return (
+            f"The statistic was {float(result.statistic):.4g}, and the null hypothesis was "
+            f"{verdict} at the 5 % level (p = {pvalue:.3g})."
+        )
+    familywise = np.ravel(result.familywise_pvalue)
+    return (
+        f"At a family-wise level of 5 %, {(familywise <= 0.05).sum()} of "
+        f"{(~np.isnan(familywise)).sum()} elements rejected the null hypothesis (least corrected "
+        f"p = {pvalue:.3g}, by the greatest standard score of each surrogate)."
+    )
 
 
-def single(result: Any) -> list[str]:
+def single(result: "SurrogateTestResult") -> list[str]:
     """The lines for a statistic that is one number."""
     null = np.asarray(result.null_distribution, np.float64)
     verdict = "rejected" if result.pvalue <= 0.05 else "not rejected"
@@ -24,7 +42,7 @@ def single(result: Any) -> list[str]:
     ]
 
 
-def table(result: Any) -> list[str]:
+def table(result: "SurrogateTestResult") -> list[str]:
     """The lines for an array, with the verdict on the whole family."""
     familywise = np.ravel(result.familywise_pvalue)
     tested = int((~np.isnan(familywise)).sum())
@@ -44,7 +62,7 @@ def table(result: Any) -> list[str]:
     return lines
 
 
-def rows(result: Any) -> list[str]:
+def rows(result: "SurrogateTestResult") -> list[str]:
     """A header, and a row for each element or for the strongest in the tested tail."""
     mean = np.asarray(result.null_distribution).mean(0, dtype=np.float64)
     fields = (result.statistic, mean, result.significance, result.pvalue, result.familywise_pvalue)
@@ -54,7 +72,8 @@ def rows(result: Any) -> list[str]:
     if len(shown) > _MOST_ROWS:
         strength = side[result.alternative] * np.nan_to_num(significance)
         shown = np.lexsort((-strength, pvalue, familywise))[:_MOST_ROWS]
-    names = ["statistic" if result.names else "element", *(_name(result, i) for i in shown)]
+    heading = "statistic" if result.names else ", ".join(one.name for one in result._axes())
+    names = [heading, *(_name(result, i) for i in shown)]
     cells = [["data", _others(result), "S", "p", "family-wise p"]]
     cells += [[f"{float(column[i]):.4g}" for column in columns] for i in shown]
     width, widths = max(map(len, names)), (11, 12, 9, 9, 15)
@@ -65,11 +84,12 @@ def rows(result: Any) -> list[str]:
     ]
 
 
-def _name(result: Any, i: Any) -> str:
+def _name(result: "SurrogateTestResult", i: Any) -> str:
     if result.names:
         return result.names[i]
-    return ",".join(map(str, np.unravel_index(i, np.shape(result.pvalue))))
+    positions = np.unravel_index(i, np.shape(result.pvalue))
+    return ",".join(one.label(int(at)) for one, at in zip(result._axes(), positions, strict=True))
 
 
-def _others(result: Any) -> str:
+def _others(result: "SurrogateTestResult") -> str:
     return "references" if result.calibrated else "surrogates"

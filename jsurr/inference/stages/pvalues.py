@@ -4,14 +4,18 @@ The arithmetic is written once, for NumPy (bare calls, in double precision) and 
 Rows are the data and then its surrogates. An element that is NaN on the data takes no part.
 """
 
+import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jsurr._core.checks import inputs, options
+from jsurr._core.checks.inputs import Array
+
+Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 
 ALTERNATIVES = ("two-sided", "less", "greater")
 TIE = 1e-6  # Standard scores this close count as equal.
@@ -19,10 +23,41 @@ _CHUNK = 2**17  # This many values are worked on at once, which the cache holds.
 
 
 class Comparison(NamedTuple):
-    pvalue: Any
-    familywise_pvalue: Any
-    significance: Any
-    varies: Any  # Whether the null values differ from one another by more than rounding.
+    pvalue: Array
+    familywise_pvalue: Array
+    significance: Array
+    varies: Array  # Whether the null values differ from one another by more than rounding.
+
+
+class Resolution(NamedTuple):
+    """The least p-value of a test is `tails` / (`size` + 1)."""
+
+    size: int
+    tails: int
+    # How the caller sets the size, with {} for its value.
+    setting: str = "n={}"
+
+    @classmethod
+    def of(cls, n: int, alternative: str, setting: str = "n={}") -> "Resolution":
+        return cls(n, 2 if alternative == "two-sided" else 1, setting)
+
+    @property
+    def least(self) -> float:
+        return min(1, self.tails / (self.size + 1))
+
+    def remedy(self, alpha: float) -> str:
+        """The setting that lets a p-value reach `alpha`."""
+        return f"{self.setting.format(math.ceil(self.tails / alpha - 1e-9) - 1)} or more"
+
+    def warning(self, alpha: float = 0.05) -> str | None:
+        """What to say if the test can never reject."""
+        if self.least <= alpha:
+            return None
+        return (
+            f"With {self.setting.format(self.size)} the least possible p-value is "
+            f"{self.least:.2g}, so this test can never reject at {100 * alpha:g} %. "
+            f"Use {self.remedy(alpha)}."
+        )
 
 
 class Gaps(NamedTuple):
@@ -109,14 +144,17 @@ def compare_values(
     )
 
 
-def warn_if_unreachable(n: int, alternative: str, alpha: float = 0.05) -> None:
-    tails = 2 if alternative == "two-sided" else 1
-    if tails / (n + 1) > alpha:
-        inputs.warn(
-            f"With n={n} surrogates the least possible p-value is {min(1, tails / (n + 1)):.2g}, "
-            f"so this test can never reject at {100 * alpha:g} %. "
-            f"Use n={int(np.ceil(tails / alpha)) - 1} or more."
-        )
+def critical_values(
+    null: np.ndarray, alternative: str, resolution: Resolution, alpha: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds beyond which a value has a p-value of at most `alpha`."""
+    # A value rejects if fewer than this many of the null values are as extreme.
+    k = int(alpha / resolution.tails * (resolution.size + 1) + 1e-9)
+    ordered = np.sort(null, 0).astype(float)
+    edge = np.where(np.isnan(ordered[0]), np.nan, np.inf)
+    low = ordered[k - 1] if k and alternative != "greater" else -edge
+    high = ordered[len(null) - k] if k and alternative != "less" else edge
+    return low[()], high[()]
 
 
 def tail_share(xp: Any, less: Any, greater: Any, rows: int, alternative: str) -> Any:

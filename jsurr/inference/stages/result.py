@@ -1,85 +1,30 @@
-"""The result of a surrogate test, and the evidence from which it warns."""
+"""The result that every test returns, or builds its own on."""
 
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import jax
 import numpy as np
 
 from jsurr._core.checks import options
-from jsurr._core.runtime import declarations
-from jsurr.inference.diagnostics.adequacy import misfit
-from jsurr.inference.diagnostics.auditing import CHECKS, audit
-from jsurr.inference.stages import corrections, printing, pvalues
+from jsurr._core.checks.inputs import Array
+from jsurr.inference.diagnostics.evidence import Evidence
+from jsurr.inference.stages import coordinates, corrections, export, printing, pvalues
+from jsurr.inference.stages.coordinates import Coordinate
 from jsurr.inference.stages.corrections import Clusters
+from jsurr.inference.stages.provenance import Provenance
+from jsurr.inference.stages.pvalues import Alternative, Resolution
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
 
 _STATIC = {"static": True}
-# Calibration allows for what these checks find, since the reference records share it.
-_CALIBRATED = ("autocorrelation", "cross-correlation", "distribution", "ends")
 
 
-# Pickles hold the fields of these two classes by name, so a new one needs a plain default.
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Evidence:
-    """The data, its first surrogates and reference records, which are read only if someone asks."""
-
-    x: Any
-    surrogates: Any
-    axis: Any = field(metadata=_STATIC)
-    checks: tuple[str, ...] = field(metadata=_STATIC)
-    joint: bool = field(default=False, metadata=_STATIC)
-    references: Any = None
-
-    @classmethod
-    def of(
-        cls, x: Any, surrogates: Any, method: Any, axis: Any, references: Any = None
-    ) -> "Evidence | None":
-        """None if the audit cannot read the data: it is very short, or its axes are unknown."""
-        axes = tuple(axis) if isinstance(axis, tuple | list) else (axis,)
-        if axes == (None,):
-            axes = tuple(a for a, n in enumerate(x.shape) if n > 1)
-        if (axis is None and len(axes) != 1) or min(x.shape[a] for a in axes) < 4:
-            return None
-        declared = [declarations.of(link) for link in declarations.chain(method)]
-        checks = [check for one in declared if one is not None for check in one.checks]
-        checks = list(declarations.LINEAR) if method is None else checks
-        if references is not None:
-            checks = [check for check in checks if check not in _CALIBRATED]
-        joint = bool(declarations.keywords(method).get("joint"))
-        axis = axes if len(axes) > 1 else axes[0]
-        return cls(np.array(x), surrogates, axis, (*checks, "duplicates"), joint, references)
-
-    def warnings(self) -> Iterator[str]:
-        x, surrogates = np.asarray(self.x), np.asarray(self.surrogates)
-        calibrated = self.references is not None and not isinstance(self.axis, tuple)
-        if calibrated and (missed := misfit(x, np.asarray(self.references), self.axis)):
-            yield missed
-        axis = self.axis
-        if not isinstance(axis, tuple):
-            axis = int(np.argmax(x.shape)) if axis is None else axis % x.ndim
-            rows = np.moveaxis(np.concatenate([x[None], surrogates]), 1 + axis, -1)
-            rows = _bridged(rows.reshape(len(rows), -1, rows.shape[-1]))
-            # A series that the method left alone has nothing to be audited for, and a constant
-            # draws no warning.
-            rows = np.where((rows == rows[0]).all((0, 2))[:, None], 0, rows)
-            x, surrogates, axis = rows[0], rows[1:], 1
-        checks = [check for check in self.checks if check in CHECKS]
-        x, surrogates = np.nan_to_num(x), np.nan_to_num(surrogates)  # The holes of a field.
-        yield from audit(x, surrogates, axis=axis, joint=self.joint, checks=checks).warnings
-
-
-def _bridged(rows: np.ndarray) -> np.ndarray:
-    """Straight lines over the gaps, which the data and its surrogates share."""
-    t = np.arange(rows.shape[-1])
-    for i in np.flatnonzero(np.isnan(rows[0]).any(1)):
-        seen = ~np.isnan(rows[0, i])
-        rows[:, i] = [np.interp(t, t[seen], row[seen]) for row in rows[:, i]] if seen.any() else 0
-    return rows
-
-
+# Pickles hold the fields by name, so a new one needs a plain default.
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class SurrogateTestResult:
@@ -104,19 +49,21 @@ class SurrogateTestResult:
         calibrated: Whether the data was compared with reference records.
     """
 
-    statistic: Any
-    pvalue: Any
-    familywise_pvalue: Any
-    significance: Any
-    null_distribution: Any
-    alternative: str = field(metadata=_STATIC)
+    statistic: Array
+    pvalue: Array
+    familywise_pvalue: Array
+    significance: Array
+    null_distribution: Array
+    alternative: Alternative = field(metadata=_STATIC)
     _title: str = field(metadata=_STATIC)
     _evidence: Evidence | None = None
     names: tuple[str, ...] | None = field(default=None, metadata=_STATIC)
     calibrated: bool = field(default=False, metadata=_STATIC)
-    _rounding: Any = 0.0
+    _rounding: Array | float = 0.0
     _notes: tuple[str, ...] = field(default=(), metadata=_STATIC)  # Warnings that are ready.
     _setting: tuple[str, ...] = field(default=(), metadata=_STATIC)  # Lines under the title.
+    _coordinates: tuple[Coordinate, ...] = field(default=(), kw_only=True, metadata=_STATIC)
+    _provenance: Provenance | None = field(default=None, kw_only=True)
 
     @functools.cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -127,9 +74,25 @@ class SurrogateTestResult:
         for duplicates, since its null hypothesis is unknown. A test that ran under a JAX
         transformation has no audit.
         """
-        if (evidence := self._evidence) is None or options.is_traced(evidence):
+        if self._evidence is None or options.is_traced(self._evidence):
             return self._notes
-        return (*self._notes, *evidence.warnings())
+        return (*self._notes, *self._evidence.warnings())
+
+    @property
+    def overall_pvalue(self) -> float:
+        """One p-value for the whole test: of many elements, the least family-wise one."""
+        self._require_one("overall_pvalue")
+        return float(np.fmin.reduce(np.ravel(self.familywise_pvalue)))
+
+    def critical_values(self, alpha: float = 0.05) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds (low, high) beyond which the statistic has a p-value of at most `alpha`.
+
+        They hold for each element on its own. A side that cannot reject has an infinite bound.
+        """
+        self._require_one("critical_values")
+        alpha = options.real("alpha", alpha, 0, 1, ends="()")
+        null = np.asarray(self.null_distribution)
+        return pvalues.critical_values(null, self.alternative, self._resolution, alpha)
 
     def adjusted(self, method: Literal["stepdown", "fdr", "fdr_by"] = "stepdown") -> np.ndarray:
         """The p-values of an array of statistics, corrected for testing all of them.
@@ -141,11 +104,10 @@ class SurrogateTestResult:
                 positively; "fdr_by" does so for any dependence (Benjamini and Yekutieli).
         """
         options.choice("method", method, ("stepdown", "fdr", "fdr_by"))
-        gaps, tail = self._gaps("adjusted"), self.alternative
+        gaps = self._gaps("adjusted")
         if method == "stepdown":
-            return corrections.stepdown(gaps, self.pvalue, self.familywise_pvalue, tail)
-        n = len(self.null_distribution)
-        return corrections.false_discovery(self.pvalue, n, tail, method == "fdr_by")
+            return corrections.stepdown(gaps, self.pvalue, self.familywise_pvalue, self.alternative)
+        return corrections.false_discovery(self.pvalue, self._resolution, method == "fdr_by")
 
     def clusters(self, *, threshold: float = 2.0) -> Clusters:
         """Runs or patches of adjacent elements that stand out, each with a corrected p-value.
@@ -157,7 +119,8 @@ class SurrogateTestResult:
             threshold: The standard score beyond which an element joins a cluster. Choose it before
                 you look: a low one favours broad, weak effects. High and low clusters stay apart.
         """
-        threshold, gaps = options.real("threshold", threshold, 0, ends="(]"), self._gaps("clusters")
+        threshold = options.real("threshold", threshold, 0, ends="(]")
+        gaps = self._gaps("clusters")
         if not np.ndim(self.pvalue) or self.names is not None:
             raise ValueError(
                 "Clusters need one statistic whose elements have neighbours, such as a curve over "
@@ -173,16 +136,96 @@ class SurrogateTestResult:
         """
         return corrections.field_pvalue(self._gaps("field_pvalue"), self.alternative)
 
-    def _gaps(self, name: str) -> Iterator[pvalues.Gaps]:
-        if options.is_traced(self):
-            raise TypeError(f"{name} cannot be traced. Return the result from jax.jit first.")
-        return pvalues.gaps(self.statistic, self.null_distribution, self._rounding)
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas table with a row for each element of the statistic, under its labels."""
+        self._require_one("to_frame")
+        return export.frame(self._columns(), self._axes())
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The columns of `to_frame` as an xarray dataset, each in the shape of the statistic."""
+        self._require_one("to_xarray")
+        return export.dataset(self._columns(), self._axes(), self.describe())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the null distribution, as plain values for `json.dumps`.
+
+        NaN and infinities become None. Under "provenance" are the key, the options, a digest of
+        the data and the versions, which with the data are enough to get the result again.
+        """
+        self._require_one("to_dict")
+        return export.values(self)
+
+    def describe(self) -> str:
+        """A paragraph for the methods section of a paper, with the outcome and the references."""
+        self._require_one("describe")
+        return export.paragraph(self)
 
     def __repr__(self) -> str:
-        if options.is_traced(self) or np.shape(self.null_distribution)[1:] != np.shape(self.pvalue):
-            return f"SurrogateTestResult(statistic={self.statistic!r}, pvalue={self.pvalue!r})"
+        if not self._is_one:
+            return f"{type(self).__name__}(statistic={self.statistic!r}, pvalue={self.pvalue!r})"
+        return "\n".join(self._lines())
+
+    # A test's own result may override what follows.
+
+    def _lines(self) -> list[str]:
+        """The printout."""
         count = f"{len(self.null_distribution)} {'references' if self.calibrated else 'surrogates'}"
-        lines = [f"{self._title} ({count}, {self.alternative})"]
+        lines = [printing.title(f"{self._title} ({count}, {self.alternative})")]
         lines += [printing.paragraph(line, "") for line in self._setting]
         lines += printing.table(self) if np.ndim(self.pvalue) else printing.single(self)
-        return "\n".join([*lines, *map(printing.paragraph, self.warnings)])
+        return [*lines, *map(printing.paragraph, self.warnings)]
+
+    def _columns(self) -> dict[str, Array]:
+        """The numbers of the tables, each shaped like the statistic."""
+        null = np.asarray(self.null_distribution, np.float64)
+        return {
+            "statistic": self.statistic,
+            "null_mean": null.mean(0),
+            "null_std": null.std(0, ddof=len(null) > 1),
+            "significance": self.significance,
+            "pvalue": self.pvalue,
+            "familywise_pvalue": self.familywise_pvalue,
+        }
+
+    def _sample(self) -> str:
+        """What the data was compared with, for `describe`."""
+        kind = "reference records" if self.calibrated else "surrogates"
+        return f"{len(self.null_distribution)} {kind}"
+
+    def _outcome(self) -> str:
+        """How the test came out, in a sentence for `describe`."""
+        return printing.outcome(self)
+
+    @property
+    def _resolution(self) -> Resolution:
+        """What sets the least p-value."""
+        return Resolution.of(len(self.null_distribution), self.alternative)
+
+    # What follows serves the methods above.
+
+    def _axes(self) -> tuple[Coordinate, ...]:
+        if self.names is not None:
+            return (Coordinate("name", np.array(self.names)),)
+        return coordinates.or_positions(self._coordinates, np.shape(self.pvalue))
+
+    def _gaps(self, name: str) -> Iterator[pvalues.Gaps]:
+        self._require_one(name)
+        return pvalues.gaps(self.statistic, self.null_distribution, self._rounding)
+
+    @property
+    def _is_one(self) -> bool:
+        """Whether this is one test with concrete values, and not a trace or a stack of tests."""
+        if options.is_traced(self):
+            return False
+        if self._provenance is not None and np.ndim(self._provenance.key) > 1:  # type: ignore[arg-type]
+            return False
+        return np.shape(self.null_distribution)[1:] == np.shape(self.statistic)
+
+    def _require_one(self, name: str) -> None:
+        if options.is_traced(self):
+            raise TypeError(f"{name} cannot be traced. Return the result from jax.jit first.")
+        if not self._is_one:
+            raise TypeError(
+                f"{name} is for one test, and this result holds several, as jax.vmap returns them. "
+                "Take one with jax.tree.map(lambda a: a[i], result)."
+            )

@@ -1,7 +1,6 @@
-"""The data of a test, as a statistic is to see it and its surrogates."""
+"""How exactly a statistic sees the data and its surrogates, and how far rounding can move it."""
 
 import functools
-from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,45 +8,39 @@ import numpy as np
 from jax import lax
 
 from jsurr._core.checks import inputs, options
-from jsurr._core.checks.labels import Labels
-from jsurr._core.checks.layout import resolve
+from jsurr._core.checks.inputs import Array
+from jsurr._core.checks.record import Record
 
 # The size of the nudges that measure a statistic's sensitivity, in standard deviations. It is
 # large so that the jumps of a statistic that counts things do not pass for a steep slope.
 _NUDGE = 0.1
 
 
-@dataclass(frozen=True)
-class Record:
-    """The data in two widths, with what is known of its axes and of its surrogates."""
+class Precision:
+    """The types in which a record and its surrogates are measured.
 
-    exact: Any  # In the caller's width.
-    x: Any  # In that of JAX.
-    labels: Labels
-    axis: Any  # The time axis by position, the axes of a field, or None if unknown.
-    dtype: np.dtype  # The type that holds both `x` and its surrogates.
-    device: Any = None
+    Attributes:
+        x: The record's values, in NumPy unless they are traced.
+        dtype: The type that holds both those and the surrogates.
+        floats: The float type of the same width.
+    """
 
-    @property
-    def axes(self) -> tuple[int, ...]:
-        """The axes of one series. An unknown time axis is taken to be the longest."""
-        axis = int(np.argmax(self.x.shape)) if self.axis is None else self.axis
-        return resolve(self.x.shape, axis, fields=True).axes
-
-    @property
-    def floats(self) -> np.dtype:
-        return inputs.float_dtype(self.dtype)
+    def __init__(self, record: Record, dtype: np.dtype) -> None:
+        self.record = record
+        self.x: Array = record.x if options.is_traced(record.x) else np.asarray(record.x)
+        self.dtype = dtype
+        self.floats = inputs.float_dtype(dtype)
 
     @functools.cached_property
-    def nudged(self) -> tuple[Any, Any]:
-        return nudges(self.x.astype(self.floats, copy=False), self.axes)
+    def nudged(self) -> tuple[Array, Array]:
+        return nudges(self.x.astype(self.floats, copy=False), self.record.layout.axes)
 
     def as_given(self, series: Any) -> np.ndarray:
         """A copy of the data or a surrogate in the caller's precision, with integers widened.
 
         Samples that are the data's get back the digits that narrowing took from them.
         """
-        s, exact = np.asarray(series), np.asarray(self.exact)
+        s, exact = np.asarray(series), np.asarray(self.record.exact)
         if s.dtype.kind in "iu" and exact.dtype.kind != "f":
             return s.astype(np.int64 if np.can_cast(s.dtype, np.int64) else s.dtype)
         if exact.dtype.kind != "f":
@@ -66,7 +59,7 @@ class Record:
 
     @functools.cached_property
     def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
-        digits = np.sort(np.asarray(self.exact), None)
+        digits = np.sort(np.asarray(self.record.exact), None)
         return digits.astype(self.x.dtype), digits
 
 

@@ -7,26 +7,27 @@ precision, on the data and the surrogates alike.
 
 import contextlib
 import functools
-import warnings
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jsurr._core.checks import inputs, options
+from jsurr._core.checks.record import Record
 from jsurr._core.runtime import declarations, dispatch, programs, staging
 from jsurr._core.runtime.programs import Staged
-from jsurr.inference.stages.rounding import Record, rounding_of
+from jsurr.inference.stages.rounding import Precision, rounding_of
 
-Function = Callable[..., Any]
+Function: TypeAlias = Callable[..., Any]
+Statistics: TypeAlias = Function | Sequence[Function] | Mapping[Any, Function]
 
 
-def listed(statistic: Any) -> list[Function]:
+def listed(statistic: Statistics) -> list[Function]:
     """One statistic, or a list or dict of them, as a list."""
     if not isinstance(statistic, Mapping | list | tuple):
-        return [statistic]
+        return [statistic]  # type: ignore[list-item]
     if not statistic:
         raise ValueError("statistic is empty. Pass at least one function.")
     return list(statistic.values() if isinstance(statistic, Mapping) else statistic)
@@ -41,9 +42,12 @@ class Statistic:
         rounding: How far the rounding of the data can move that value.
     """
 
-    def __init__(self, function: Any, record: Record) -> None:
+    def __init__(self, function: Any, precision: Precision) -> None:
         options.function("statistic", function, "jsurr.stats.time_asymmetry")
-        self.function, self.record = _by_position(function, record), record
+        record = precision.record
+        self.function = _by_position(function, record)
+        self.record = record
+        self.precision = precision
         self._wide = self._labelled = False
         self.staged = self._stage()
         if self.staged is not None:
@@ -52,7 +56,7 @@ class Statistic:
                 self.staged = self.staged if self._is_faithful() else None
             elif not options.is_traced((record.exact, self.staged)):
                 with jax.core.eval_context():
-                    faithful = Statistic(function, record).staged is not None
+                    faithful = Statistic(function, precision).staged is not None
                 if not faithful:
                     inputs.warn(
                         "In 32 bits the statistic differs from its value on x as given, and under "
@@ -70,7 +74,7 @@ class Statistic:
         """The statistic of each of the series stacked along the leading axes."""
         if self.staged is not None:
             if not options.is_traced(series):
-                series = np.asarray(series).astype(self.record.dtype, copy=False)
+                series = np.asarray(series).astype(self.precision.dtype, copy=False)
             return dispatch.each(self.staged, series, self.record.device)
         rows = np.asarray(series).reshape(-1, *self.record.x.shape)
         values = np.stack([self._on_host(s) for s in rows])
@@ -95,13 +99,13 @@ class Statistic:
 
     def _stage(self) -> Staged | None:
         """Floats come first, since integers overflow without a sign."""
-        record, function = self.record, self.function
-        kinds = [record.floats]
-        if record.dtype == bool:
-            kinds.insert(0, record.dtype)
-        elif record.dtype.kind != "f":
+        precision, function = self.precision, self.function
+        kinds = [precision.floats]
+        if precision.dtype == bool:
+            kinds.insert(0, precision.dtype)
+        elif precision.dtype.kind != "f":
             kinds.append(
-                np.result_type(record.dtype, np.int32 if record.dtype.itemsize < 4 else bool)
+                np.result_type(precision.dtype, np.int32 if precision.dtype.itemsize < 4 else bool)
             )
         if not declarations.is_own(function):
 
@@ -111,18 +115,18 @@ class Statistic:
             checked.__name__ = declarations.name(function)
             given = declarations.keywords(function).items()
             function = functools.partial(checked, **{k: v for k, v in given if type(v) is float})
-        elif record.dtype.kind in "iu" and not options.is_traced(record.x):
-            largest = np.abs(np.asarray(record.x), dtype=float).max()
-            if largest * np.finfo(record.floats).eps > 2:
+        elif precision.dtype.kind in "iu" and not options.is_traced(precision.x):
+            largest = np.abs(np.asarray(precision.x), dtype=float).max()
+            if largest * np.finfo(precision.floats).eps > 2:
                 kinds.reverse()  # Ours keep integers apart that floats would merge.
-        examples = [jax.ShapeDtypeStruct(record.x.shape, kind) for kind in kinds]
+        examples = [jax.ShapeDtypeStruct(precision.x.shape, kind) for kind in kinds]
         for example in examples:
             if (staged := staging.try_stage(function, example)) is not None:
                 return staged
         return staging.stage(function, examples[0]) if dispatch.tracing() else None
 
     def _observe(self, staged: Staged) -> tuple[Any, Any]:
-        x, (nudged, weights) = self.record.x.astype(self.record.dtype), self.record.nudged
+        x, (nudged, weights) = self.precision.x.astype(self.precision.dtype), self.precision.nudged
         xp: Any = jnp if dispatch.tracing() else np
         measure = functools.partial(dispatch.each, staged, device=self.record.device)
         smooth = jnp.issubdtype(staged.program.outputs.dtype, jnp.floating)
@@ -149,7 +153,7 @@ class Statistic:
         lost = not ((size > 0) & (size < np.inf)).any()
         if in_jax and narrowed and (lost or not self._agrees(direct, in_jax)):
             # It computes in 32 bits even for its caller, and has run out of them.
-            with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+            with contextlib.suppress(Exception), _probing():
                 self._wide = True
                 direct = self._on_host(exact)
             self._wide = not self._agrees(direct, in_jax)
@@ -166,13 +170,13 @@ class Statistic:
 
         # Inside a trace NumPy computes as ever, while JAX only records and so compiles nothing.
         def call() -> Any:
-            result = self.function(self.record.as_given(exact))
+            result = self.function(self.precision.as_given(exact))
             if options.is_traced(result):
                 return jnp.asarray(result)
             return found.append(_checked(result, np))
 
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with _probing():
                 rest = staging.stage(call)
         except (AttributeError, TypeError):  # It takes only JAX arrays.
             return self.observed, True
@@ -185,7 +189,7 @@ class Statistic:
     def _agrees(self, direct: np.ndarray, in_jax: bool) -> bool:
         if direct.shape != self.observed.shape:
             return False
-        direct, eps = direct.astype(float), np.finfo(self.record.floats).eps
+        direct, eps = direct.astype(float), np.finfo(self.precision.floats).eps
         # NumPy code is quick on the host, so it is held to more digits than rounding would allow.
         slack = self.rounding if in_jax else np.minimum(self.rounding, 64 * eps * abs(direct))
         return np.allclose(self.observed, direct, 16 * eps, np.nan_to_num(slack), equal_nan=True)
@@ -201,19 +205,26 @@ class Statistic:
             return self._on_host(self.record.exact)
 
     def _rounding_on_host(self) -> np.ndarray:
-        nudged, weights = self.record.nudged
+        nudged, weights = self.precision.nudged
         values = np.stack([self.observed.astype(float)] * len(nudged))
         for i, y in enumerate(nudged):
             # A nudge may leave the domain of the statistic, and then it tells nothing.
-            with warnings.catch_warnings(action="ignore"), contextlib.suppress(Exception):
+            with _probing(), contextlib.suppress(Exception):
                 values[i] = self._on_host(y)
         return rounding_of(self.observed.astype(float), values, weights)
 
     def _on_host(self, series: Any) -> np.ndarray:
-        given = self.record.as_given(series)
-        with jax.enable_x64(self._wide or jax.enable_x64.value):
+        given = self.precision.as_given(series)
+        with jax.enable_x64(self._wide or jax.enable_x64.value), inputs.said_already():
             result = self.function(self.record.labels.wrap(given) if self._labelled else given)
             return _checked(result, np)
+
+
+@contextlib.contextmanager
+def _probing() -> Iterator[None]:
+    """Quiet for a call that only checks a statistic. Python's filters belong to the user."""
+    with inputs.said_already(), np.errstate(all="ignore"):
+        yield
 
 
 def _by_position(function: Any, record: Record) -> Any:

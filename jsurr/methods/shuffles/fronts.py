@@ -1,5 +1,6 @@
 """Surrogates that rearrange samples or stretches of samples."""
 
+import dataclasses
 from collections.abc import Collection
 from typing import Any
 
@@ -205,7 +206,8 @@ def shuffle_dimensions(key: jax.Array, x: ArrayLike, *, axis: TimeAxis = None) -
         )
     # Each time step is a layer of one field.
     whole = Layout(data.x.shape, tuple(range(data.x.ndim)))
-    return Data(data.x, whole, channels=True).draw(_shuffle, key, layer=1 + data.layout.axes[0])
+    field = dataclasses.replace(data, layout=whole, channels=True)
+    return field.draw(_shuffle, key, layer=1 + data.layout.axes[0])
 
 
 @declare("independent noise on a slow trend")

@@ -7,13 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jsurr
-from jsurr.inference.questions.surrogates import conclude
+from jsurr.inference.stages.scores import Scores, judge
 
 TAILS = st.sampled_from(["two-sided", "less", "greater"])
 
 
 def result_of(rows, alternative="two-sided"):
-    return conclude(rows[0], rows[1:], 0.0, alternative, "Test")
+    found = judge(Scores(rows[0], rows[1:]), alternative)
+    return jsurr.SurrogateTestResult(rows[0], *found[:3], rows[1:], alternative, "Test")
 
 
 def smooth_rows(seed, shape, rows=100):

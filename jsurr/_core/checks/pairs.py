@@ -1,0 +1,67 @@
+"""Reading a series and the series, table or map that it is to be compared with."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jsurr._core.checks import inputs, labels
+from jsurr._core.checks.layout import TimeAxis
+from jsurr._core.checks.record import Record, Width
+
+
+def read_pair(
+    a: object,
+    b: object,
+    axis: TimeAxis,
+    *,
+    min_length: int = 4,
+    timed: bool = False,
+    width: Width = "float",
+) -> tuple[Record, Record]:
+    """Two records that are paired by position and may have gaps. `axis` is the time axis of `b`.
+
+    The first is one series. It gets the times of the second if only that has any.
+    """
+    several = "Pass the series first, and the table or map after it."
+    demands = {"min_length": min_length, "gaps": True, "timed": timed, "width": width}
+    column = axis if labels.has_column(a, axis) else None
+    first = Record.series(a, column, name="a", several=several, **demands)
+    second = Record.of(b, axis, name="b", guess=True, **demands)  # type: ignore[arg-type]
+    if second.guessed:
+        raise ValueError(
+            f"b has shape {second.x.shape}, so axis= must say which of its axes is time, such as "
+            'axis=0 or axis="time".'
+        )
+    if second.length != first.length:
+        raise ValueError(
+            f"a has {first.length} samples, but b has {second.length} along axis "
+            f"{second.layout.axes[0]}. Put both on the same times, as align does in pandas and "
+            "xarray; NaN may mark what is missing."
+        )
+    if inputs.is_visible(first.exact):
+        values = np.asarray(first.exact)
+        if not np.fmax.reduce(values) > np.fmin.reduce(values):
+            raise ValueError("a is constant or all gaps, so it is related to nothing. Check it.")
+    first = first.noting(_misalignment(first.labels.times(0), second.time_labels.times(0)))
+    clock = max(first.time_labels, second.time_labels, key=_worth)
+    return replace(first, labels=clock), second
+
+
+def _worth(time: labels.Labels) -> tuple[bool, bool]:
+    """Dates tell more than numbers, and numbers more than nothing."""
+    return labels.is_dates(time.index(0)), time.times(0) is not None
+
+
+def _misalignment(ours: np.ndarray | None, theirs: np.ndarray | None) -> str | None:
+    if ours is None or theirs is None or (ours.dtype.kind == "M") != (theirs.dtype.kind == "M"):
+        return None
+    if ours.dtype.kind != "M":
+        ours, theirs = ours.astype(float), theirs.astype(float)
+    # One record may stamp a month at its start, and the other at its middle or its end.
+    if (apart := np.abs(ours - theirs) >= np.abs(np.diff(ours)).max()).mean() > 0.5:
+        i = inputs.first_index(apart)
+        return (
+            f"a and b are paired by position, but their indexes differ: {ours[i]} meets "
+            f"{theirs[i]}. Align them first, or pass plain arrays if that is what you mean."
+        )
+    return None
