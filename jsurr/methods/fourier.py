@@ -11,6 +11,7 @@ from jsurr._core.checks.layout import Axis, TimeAxis
 from jsurr._core.checks.options import Real
 from jsurr._core.numerics import engine, spectra
 from jsurr._core.numerics.gaussian import phase_randomized_gaussian
+from jsurr._core.numerics.lengths import Dft, length_of
 from jsurr._core.numerics.units import standardized
 from jsurr._core.runtime.declarations import LINEAR, declare
 from jsurr._core.runtime.frame import prepare
@@ -41,7 +42,7 @@ def ft(key: jax.Array, x: ArrayLike, *, axis: Axis = None, joint: bool = False) 
     >>> bool(jsurr.spectral_error(x, jsurr.ft(jax.random.key(0), x)) < 1e-6)
     True
     """
-    return prepare(x, axis, joint=joint, fields=True).draw(_ft, key)
+    return prepare(x, axis, joint=joint, fields=True).draw(_ft, key, pads=True)
 
 
 @declare("a linear Gaussian process behind a monotonic function", checks=LINEAR)
@@ -77,7 +78,7 @@ def aaft(
     True
     """
     data = prepare(x, axis, joint=joint, fields=True, layer_axis=layer_axis)
-    return data.draw(_aaft, key, layer=data.layout.layer)
+    return data.draw(_aaft, key, pads=True, layer=data.layout.layer)
 
 
 @declare(None)
@@ -175,13 +176,13 @@ def _partial_options(alpha: Real, mode: str) -> dict[str, Any]:
     }
 
 
-def _ft(key: jax.Array, x: jax.Array) -> jax.Array:
-    z, units = standardized(x, spectra.sample_axes(x))
-    return units.restore(spectra.randomize_phases(key, z))
+def _ft(key: jax.Array, x: jax.Array, *, dft: Dft | None = None) -> jax.Array:
+    z, units = standardized(x, spectra.sample_axes(x), length_of(dft))
+    return units.restore(spectra.randomize_phases(key, z, dft))
 
 
-def _aaft(key: jax.Array, x: jax.Array, *, layer: int | None) -> jax.Array:
-    return engine.remap(x, phase_randomized_gaussian(key, x, layer), layer)
+def _aaft(key: jax.Array, x: jax.Array, *, layer: int | None, dft: Dft | None = None) -> jax.Array:
+    return engine.remap(x, phase_randomized_gaussian(key, x, layer, dft), layer, dft)
 
 
 def _random_amplitudes(key: jax.Array, x: jax.Array) -> jax.Array:

@@ -3,6 +3,9 @@
 Everything here works on one standardised process, shaped (channels, *samples), and is a search:
 it finds an *order*, the positions of each row's values from least to greatest, under
 `stop_gradient`. Applying that order to the data afterwards carries the gradient.
+
+A series may be padded to its bucket (see `lengths`). The padding then holds zeros, and comes last
+in every order.
 """
 
 from collections.abc import Callable
@@ -16,6 +19,7 @@ from jax import lax
 from jsurr._core import loops
 from jsurr._core.checks.layout import from_rows, to_rows
 from jsurr._core.numerics import ranks, remapping, spectra
+from jsurr._core.numerics.lengths import Dft, length_of, padding_last
 from jsurr._core.numerics.remapping import Arrangement
 
 Projection: TypeAlias = Callable[[jax.Array], jax.Array]
@@ -31,30 +35,39 @@ class Values:
     source: jax.Array  # The order of the data.
     ascending: jax.Array  # Its standardised values, sorted.
     layer: int | None
+    dft: Dft | None = None  # The transform of a padded series.
 
     @classmethod
-    def of(cls, x: jax.Array, z: jax.Array, layer: int | None = None) -> "Values":
+    def of(
+        cls, x: jax.Array, z: jax.Array, layer: int | None = None, dft: Dft | None = None
+    ) -> "Values":
         """The set for data `x` whose standardised form is `z`."""
-        source = ranks.argsort(to_rows(x, layer))
-        return cls(x, source, ranks.take(to_rows(lax.stop_gradient(z), layer), source), layer)
+        source = ranks.argsort(padding_last(to_rows(x, layer), length_of(dft)))
+        ascending = ranks.take(to_rows(lax.stop_gradient(z), layer), source)
+        return cls(x, source, ascending, layer, dft)
+
+    def _ranked(self, y: jax.Array) -> jax.Array:
+        """The rows of `y`, as they are to be sorted."""
+        return padding_last(to_rows(y, self.layer), length_of(self.dft))
 
     def order(self, y: jax.Array) -> jax.Array:
-        return ranks.argsort(to_rows(y, self.layer))
+        return ranks.argsort(self._ranked(y))
 
     def reorder(self, y: jax.Array, previous: jax.Array) -> jax.Array:
         """The order of `y`, given one close to it. Ties stay as they were."""
-        return ranks.sort_by(ranks.pick(to_rows(y, self.layer), previous), previous)
+        return ranks.sort_by(ranks.pick(self._ranked(y), previous), previous)
 
     def follow(self, y: jax.Array, last: Arrangement, needed: Any = True) -> Arrangement:
         """The values in the rank order of `y` if `needed`, and else as they were in `last`."""
-        return remapping.follow(to_rows(y, self.layer), self.ascending, last, needed)
+        return remapping.follow(self._ranked(y), self.ascending, last, needed)
 
     def process(self, arrangement: Arrangement) -> jax.Array:
         return from_rows(arrangement.rows, self.data.shape, self.layer)
 
     def shuffled(self, key: jax.Array) -> jax.Array:
         """The order of a shuffle of the data."""
-        return ranks.take(ranks.layer_permutations(key, self.source, len(self.data)), self.source)
+        shuffles = ranks.layer_permutations(key, self.source, len(self.data), length_of(self.dft))
+        return ranks.take(shuffles, self.source)
 
     def along(self, y: jax.Array, order: jax.Array) -> jax.Array:
         """The samples of `y`, listed in the given order."""
@@ -77,12 +90,17 @@ class Values:
         return from_rows(rows, self.data.shape, self.layer)
 
 
-def remap(x: jax.Array, y: jax.Array, layer: int | None = None) -> jax.Array:
+def remap(
+    x: jax.Array, y: jax.Array, layer: int | None = None, dft: Dft | None = None
+) -> jax.Array:
     """The values of each channel and layer of `x` in the rank order of `y`."""
-    return from_rows(ranks.remap(to_rows(x, layer), to_rows(y, layer)), x.shape, layer)
+    rows = ranks.remap(to_rows(x, layer), to_rows(y, layer), length_of(dft))
+    return from_rows(rows, x.shape, layer)
 
 
-def spectrum_projection(target: jax.Array, pinned: jax.Array | None = None) -> Projection:
+def spectrum_projection(
+    target: jax.Array, pinned: jax.Array | None = None, dft: Dft | None = None
+) -> Projection:
     """The map that gives a process the amplitudes of `target` and keeps its phases.
 
     Several channels also get the phase differences of `target`: at each bin all of them turn by
@@ -94,19 +112,21 @@ def spectrum_projection(target: jax.Array, pinned: jax.Array | None = None) -> P
     amplitudes = spectra.amplitude(target)
 
     def project(s: jax.Array) -> jax.Array:
-        current = spectra.forward(s)
+        current = spectra.forward(s, dft)
         if len(s) == 1:
             new = spectra.with_amplitude(current, amplitudes)
         else:
             new = target * spectra.with_amplitude((current * target.conj()).sum(0), 1.0)
-        return spectra.inverse(new if pinned is None else jnp.where(pinned, target, new), s.shape)
+        if pinned is not None:
+            new = jnp.where(pinned, target, new)
+        return spectra.inverse(new, s.shape, dft)
 
     return project
 
 
-def distance(s: jax.Array, projected: jax.Array) -> jax.Array:
+def distance(s: jax.Array, projected: jax.Array, dft: Dft | None = None) -> jax.Array:
     """Δ of `s` from its projection, by Parseval's theorem; for channels, the root mean square."""
-    return jnp.sqrt(jnp.square(s - projected).sum() / len(s)) / s[0].size
+    return jnp.sqrt(jnp.square(s - projected).sum() / len(s)) / spectra.sample_count(s, dft)
 
 
 class Search(NamedTuple):
@@ -114,9 +134,9 @@ class Search(NamedTuple):
     iterations: jax.Array
     converged: jax.Array
 
-    def info(self, target: jax.Array, s: jax.Array) -> loops.Info:
+    def info(self, target: jax.Array, s: jax.Array, dft: Dft | None = None) -> loops.Info:
         """The report on a search for the spectrum `target` that gave the standardised `s`."""
-        error = spectra.misfit(spectra.amplitude(target), s)
+        error = spectra.misfit(spectra.amplitude(target), s, dft)
         return loops.Info(error, self.iterations, self.converged)
 
 
@@ -146,10 +166,12 @@ def alternate(
         # Equal values have equal projections, and an equal projection gives the same order again.
         ended = (after == before).all()
         if tol is not None:
-            ended |= distance(s, after) <= tol
+            ended |= distance(s, after, values.dft) <= tol
         elif len(s) > 1:
             # Channels go on trading samples long after their fit has ceased to gain from it.
-            ended, last = ended | ((error := distance(s, after)) > (1 - _STALL) * last), error
+            error = distance(s, after, values.dft)
+            ended |= error > (1 - _STALL) * last
+            last = error
         return arrangement, after, steps + active.astype(jnp.int32), done | (active & ended), last
 
     start = Arrangement(ranks.place(values.ascending, order), order)

@@ -4,6 +4,7 @@ A record of N samples lies at the start of an array whose size is its *bucket*. 
 integer, and the samples from N on, the padding, do not exist.
 """
 
+import functools
 from typing import NamedTuple, TypeAlias
 
 import jax
@@ -32,12 +33,28 @@ def padded(
     widths[axis] = (0, size - x.shape[axis])
     if isinstance(x, jax.core.Tracer):
         return jnp.pad(x, widths, constant_values=fill)
-    return np.pad(np.asarray(x), widths, constant_values=fill)
+    shape = [n + after for n, (_, after) in zip(x.shape, widths, strict=True)]
+    longer = np.full(shape, fill, x.dtype)  # Several times quicker than `np.pad`.
+    longer[tuple(map(slice, x.shape))] = np.asarray(x)
+    return longer
 
 
 def present(size: int, length: Length) -> jax.Array:
     """Which of `size` places hold one of the first `length` samples."""
     return jnp.arange(size, dtype=jnp.int32) < length
+
+
+def padding_last(x: jax.Array, length: Length | None) -> jax.Array:
+    """`x` with the greatest value of its type in the padding, which a stable sort leaves last."""
+    if length is None:
+        return x
+    if x.dtype == bool:
+        greatest = np.True_
+    elif jnp.issubdtype(x.dtype, jnp.integer):
+        greatest = x.dtype.type(jnp.iinfo(x.dtype).max)
+    else:
+        greatest = jnp.finfo(x.dtype).max
+    return jnp.where(jnp.broadcast_to(present(x.shape[-1], length), x.shape), x, greatest)
 
 
 class Dft(NamedTuple):
@@ -55,10 +72,10 @@ class Dft(NamedTuple):
     @classmethod
     def of(cls, size: int, length: Length, dtype: DTypeLike) -> "Dft":
         """The transform for `length` samples of the real `dtype` in a bucket of `size`."""
-        n = jnp.asarray(length, jnp.int32)
-        # The lags run from 1 − size to size / 2, and the negative ones wrap around.
-        lags = np.concatenate([np.arange(size // 2 + 1), np.arange(size - 1, 0, -1)])
-        half_turns = _squares_modulo(lags, 2 * n)
+        if not isinstance(length, jax.Array):
+            return _on_host(size, int(length), np.dtype(dtype))
+        n = length.astype(jnp.int32)
+        half_turns = _squares_modulo(_lags(size), 2 * n)
         half_turns = jnp.where(half_turns > n, half_turns - 2 * n, half_turns)
         angle = half_turns.astype(dtype) * (np.pi / n.astype(dtype))
         wave = lax.complex(jnp.cos(angle), jnp.sin(angle))
@@ -80,18 +97,44 @@ class Dft(NamedTuple):
 
         The padding of `x` may hold any finite numbers.
         """
+        x = jnp.asarray(x, self.chirp.real.dtype)
         bins = self.size // 2 + 1
         last = jnp.where(self.two_sided() > 0, self.chirp[:bins], 0)
         with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-            return _convolved(x * self.chirp, self.kernel)[..., :bins] * last
+            turned = lax.complex(x * self.chirp.real, x * self.chirp.imag)
+            spectrum = _convolved(turned, self.kernel)[..., :bins] * last
+            # Rounding must not give a phase to the bins that are real.
+            return lax.complex(spectrum.real, jnp.where(self.two_sided() > 1, spectrum.imag, 0))
 
     def inverse(self, spectrum: jax.Array) -> jax.Array:
         """`irfft(spectrum, length)`, followed by zeros. Finite bins past the last are ignored."""
         weights = self.two_sided()
         with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-            first = self.chirp[: len(weights)].conj() * (weights / self.length)
+            first = self.chirp[: len(weights)].conj() * (
+                weights / self.length.astype(weights.dtype)
+            )
             summed = _convolved(spectrum * first, self.kernel.conj())[..., : self.size]
             return summed.real * self.chirp.real + summed.imag * self.chirp.imag
+
+
+def length_of(dft: Dft | None) -> jax.Array | None:
+    """The length of a padded record, or None for one that fills its array."""
+    return None if dft is None else dft.length
+
+
+@functools.lru_cache(16)
+def _on_host(size: int, length: int, dtype: np.dtype) -> Dft:
+    """A known length gets its chirp in double precision, and with nothing to compile."""
+    wave = np.exp(1j * np.pi / length * (_lags(size).astype(np.int64) ** 2 % (2 * length)))
+    rising = np.concatenate([wave[:1], wave[:-size:-1]])
+    chirp = padded(rising[:length].conj(), size)
+    kind = np.result_type(dtype, np.complex64)
+    return Dft._make([chirp.astype(kind), np.fft.fft(wave).astype(kind), np.asarray(length, "i4")])
+
+
+def _lags(size: int) -> np.ndarray:
+    """|k − t| around the circle of the convolution: 0 to size / 2, and then size − 1 to 1."""
+    return np.concatenate([np.arange(size // 2 + 1), np.arange(size - 1, 0, -1)])
 
 
 def _convolved(x: jax.Array, kernel: jax.Array) -> jax.Array:

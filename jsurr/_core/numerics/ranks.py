@@ -1,4 +1,7 @@
-"""Random orders and rank remapping. No gradient passes through an order."""
+"""Random orders and rank remapping. No gradient passes through an order.
+
+Where a function is given a `length`, the samples from there on are padding, and stay in place.
+"""
 
 import functools
 from typing import Any
@@ -10,6 +13,7 @@ from jax import lax
 
 from jsurr._core import loops
 from jsurr._core.numerics import noise
+from jsurr._core.numerics.lengths import Length, padding_last, present
 from jsurr._core.numerics.sorting import argsort, count, pick, place, positions, sort_by, take
 
 __all__ = ["argsort", "pick", "place", "positions", "sort_by", "take"]
@@ -63,17 +67,19 @@ def _in_runs(x: jax.Array) -> tuple[jax.Array, jax.Array]:
     return within, (jnp.cumsum(within[..., -1], -1) - within[..., -1])[..., None]
 
 
-def permutation(key: jax.Array, n: int) -> jax.Array:
+def permutation(key: jax.Array, n: int, length: Length | None = None) -> jax.Array:
     """A uniformly random order of `n` items."""
-    orders = [argsort(bits) for bits in _random_rounds(key, n)]
+    orders = [argsort(padding_last(bits, length)) for bits in _random_rounds(key, n)]
     return functools.reduce(take, orders)
 
 
-def layer_permutations(key: jax.Array, rows: jax.Array, channels: int) -> jax.Array:
+def layer_permutations(
+    key: jax.Array, rows: jax.Array, channels: int, length: Length | None = None
+) -> jax.Array:
     """A random order for each row. Channels share theirs, so their samples stay side by side."""
     layers, n = len(rows) // channels, rows.shape[1]
     keys = key[None] if layers == 1 else noise.split(key, layers)
-    return jnp.tile(loops.vectorize(lambda key: permutation(key, n), keys), (channels, 1))
+    return jnp.tile(loops.vectorize(lambda key: permutation(key, n, length), keys), (channels, 1))
 
 
 def random_labels(key: jax.Array, n: int) -> jax.Array:
@@ -81,11 +87,13 @@ def random_labels(key: jax.Array, n: int) -> jax.Array:
     return _random_rounds(key, n)[0] if n <= _ONE_ROUND else permutation(key, n).astype(jnp.uint32)
 
 
-def random_argsort(key: jax.Array, x: jax.Array) -> jax.Array:
+def random_argsort(key: jax.Array, x: jax.Array, length: Length | None = None) -> jax.Array:
     """The ascending order of the 1-D array `x`, with ties broken uniformly at random."""
-    order = argsort(x)
+    order = argsort(padding_last(x, length))
     n, y = len(x), take(lax.stop_gradient(x), order)
     step = y[1:] != y[:-1]
+    if length is not None:
+        step |= ~present(n, length)[1:]
     # Each run of equal values owns a slice of the 32-bit range, and draws its keys from it.
     first, last = (bound.astype(jnp.uint32) for bound in run_bounds(step))
     share = np.uint32((2**32 - 1) // n)
@@ -107,9 +115,9 @@ def run_bounds(step: jax.Array) -> tuple[jax.Array, jax.Array]:
     return first, lax.cummin(jnp.where(jnp.pad(step, (0, 1)), index, len(step)), reverse=True)
 
 
-def remap(x: jax.Array, y: jax.Array) -> jax.Array:
+def remap(x: jax.Array, y: jax.Array, length: Length | None = None) -> jax.Array:
     """The values of `x` in the rank order of `y`. The gradient flows to `x` alone."""
-    return take(x, place(argsort(x), argsort(y)))
+    return take(x, place(argsort(padding_last(x, length)), argsort(padding_last(y, length))))
 
 
 def _random_rounds(key: jax.Array, n: int) -> jax.Array:

@@ -1,4 +1,7 @@
-"""Fourier transforms of a process, shaped (channels, *samples), and what is measured on them."""
+"""Fourier transforms of a process, shaped (channels, *samples), and what is measured on them.
+
+Where a function is given a `dft`, the series are padded, and the transform is that of their length.
+"""
 
 import math
 
@@ -8,6 +11,7 @@ import numpy as np
 from jax import lax
 
 from jsurr._core.numerics import noise
+from jsurr._core.numerics.lengths import Dft
 from jsurr._core.numerics.units import standardized
 
 
@@ -15,12 +19,16 @@ def sample_axes(x: jax.Array) -> tuple[int, ...]:
     return tuple(range(1, x.ndim))
 
 
-def forward(x: jax.Array) -> jax.Array:
+def forward(x: jax.Array, dft: Dft | None = None) -> jax.Array:
+    if dft is not None:
+        return dft.forward(x)
     return jnp.fft.rfftn(x, axes=sample_axes(x))
 
 
-def inverse(spectrum: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+def inverse(spectrum: jax.Array, shape: tuple[int, ...], dft: Dft | None = None) -> jax.Array:
     """The process of the given shape, channels included, that has this spectrum."""
+    if dft is not None:
+        return dft.inverse(spectrum)
     return jnp.fft.irfftn(spectrum, shape[1:], axes=sample_axes(spectrum))
 
 
@@ -78,14 +86,24 @@ def two_sided(n: int, dtype: np.dtype) -> jax.Array:
     return 1 + interior(n).astype(dtype)
 
 
+def bin_weights(z: jax.Array, dft: Dft | None) -> jax.Array:
+    """`two_sided` for the last axis of a process."""
+    return two_sided(z.shape[-1], z.dtype) if dft is None else dft.two_sided()
+
+
+def sample_count(z: jax.Array, dft: Dft | None) -> int | jax.Array:
+    """How many samples each channel of a process has."""
+    return z[0].size if dft is None else dft.length.astype(z.dtype)
+
+
 def without_dc(spectrum: jax.Array) -> jax.Array:
     bins = spectrum.shape[1:]
     return jnp.where(jnp.arange(math.prod(bins)).reshape(bins) == 0, 0, spectrum)
 
 
-def centred(z: jax.Array) -> jax.Array:
+def centred(z: jax.Array, dft: Dft | None = None) -> jax.Array:
     """The spectrum of a centred process, with the rounding error at DC removed."""
-    return without_dc(forward(z))
+    return without_dc(forward(z, dft))
 
 
 def random_turns(key: jax.Array, n: int, dtype: np.dtype) -> jax.Array:
@@ -108,17 +126,23 @@ def random_rotation(key: jax.Array, samples: tuple[int, ...], dtype: np.dtype) -
     return with_amplitude(centred(white), 1.0)[0]
 
 
-def randomize_phases(key: jax.Array, z: jax.Array) -> jax.Array:
+def randomize_phases(key: jax.Array, z: jax.Array, dft: Dft | None = None) -> jax.Array:
     """Rotate every bin by a random angle that the channels share."""
-    return inverse(forward(z) * random_rotation(key, z.shape[1:], z.dtype), z.shape)
+    if dft is None:
+        return inverse(forward(z) * random_rotation(key, z.shape[1:], z.dtype), z.shape)
+    turns = random_turns(key, dft.size, z.dtype)
+    # As in `real_rotation`, the factor is 1 at DC and ±1 at Nyquist.
+    edge = jnp.where(jnp.arange(len(turns)) > 0, jnp.round(2 * turns) / 2, 0)
+    rotation = lax.complex(*waves(jnp.where(dft.two_sided() > 1, turns, edge)))
+    return dft.inverse(dft.forward(z) * rotation[None])
 
 
-def misfit(amplitudes: jax.Array, z: jax.Array) -> jax.Array:
+def misfit(amplitudes: jax.Array, z: jax.Array, dft: Dft | None = None) -> jax.Array:
     """Venema's Δ for each channel of `z`, against the amplitudes of data of unit variance."""
-    gap = amplitude(forward(z)) - amplitudes
-    weights = jnp.broadcast_to(two_sided(z.shape[-1], z.dtype), gap.shape)
+    gap = amplitude(forward(z, dft)) - amplitudes
+    weights = jnp.broadcast_to(bin_weights(z, dft), gap.shape)
     total = (weights * jnp.square(gap)).sum(sample_axes(z))
-    return safe_sqrt(total) / z[0].size ** 1.5
+    return safe_sqrt(total) / sample_count(z, dft) ** 1.5
 
 
 def spectral_error(x: jax.Array, s: jax.Array) -> jax.Array:

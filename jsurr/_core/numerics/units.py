@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jsurr._core.checks.inputs import float_dtype
+from jsurr._core.numerics.lengths import Length, present
 
 
 class Units(NamedTuple):
@@ -19,12 +20,19 @@ class Units(NamedTuple):
         return z * self.scale + self.mean
 
 
-def standardized(x: jax.Array, axis: int | tuple[int, ...] | None = -1) -> tuple[jax.Array, Units]:
+def standardized(
+    x: jax.Array, axis: int | tuple[int, ...] | None = -1, length: Length | None = None
+) -> tuple[jax.Array, Units]:
     """`x` as floats of mean 0 and variance 1 along `axis`, and the units that were removed.
 
     A constant series becomes zeros with a finite scale. Nothing is squared before it is of order
-    one, and the gradient is exact.
+    one, and the gradient is exact. Given a `length`, the rest of the last axis is padding, which
+    becomes zeros.
     """
+    exists = None
+    if length is not None:
+        exists = jnp.broadcast_to(present(x.shape[-1], length), x.shape)
+        x = jnp.where(exists, x, x[..., :1])
     dtype = float_dtype(x.dtype)
     frozen = lax.stop_gradient(x)
     low, high = frozen.min(axis, keepdims=True), frozen.max(axis, keepdims=True)
@@ -37,10 +45,13 @@ def standardized(x: jax.Array, axis: int | tuple[int, ...] | None = -1) -> tuple
     limits = jnp.finfo(dtype)
     span = jnp.where(span > 0, jnp.clip(span, limits.tiny, limits.max / 8), 1)
     unit = shifted / span
-    mean = unit.mean(axis, keepdims=True)
-    variance = jnp.square(unit - mean).mean(axis, keepdims=True)
+    mean = unit.mean(axis, keepdims=True, where=exists)
+    variance = jnp.square(unit - mean).mean(axis, keepdims=True, where=exists)
     deviation = jnp.sqrt(jnp.where(variance == 0, 1, variance))
-    return (unit - mean) / deviation, Units(offset + mean * span, deviation * span)
+    z = (unit - mean) / deviation
+    if exists is not None:
+        z = jnp.where(exists, z, 0)
+    return z, Units(offset + mean * span, deviation * span)
 
 
 def integer_difference(high: jax.Array, low: jax.Array) -> jax.Array:

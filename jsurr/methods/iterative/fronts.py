@@ -16,6 +16,7 @@ from jsurr._core.checks.layout import Axis
 from jsurr._core.checks.options import Count, Real
 from jsurr._core.numerics import engine, spectra, target
 from jsurr._core.numerics.engine import Search, Values
+from jsurr._core.numerics.lengths import Dft, length_of
 from jsurr._core.numerics.units import standardized
 from jsurr._core.runtime.declarations import LINEAR, declare
 from jsurr._core.runtime.frame import Data, prepare
@@ -85,6 +86,7 @@ def iaaft(
     return data.draw(
         _IAAFT,
         key,
+        pads=True,
         init=start,
         max_iter=options.count("max_iter", max_iter),
         tol=None if tol is None else options.real("tol", tol, 0),
@@ -225,23 +227,25 @@ def _body(
     amplitudes: jax.Array | None,
     return_info: bool,
     layer: int | None,
+    dft: Dft | None = None,
     **settings: Any,
 ) -> Any:
     """Find an order with `schedule`, then apply it to the data so that gradients pass."""
-    z, units = standardized(x, spectra.sample_axes(x))
-    goal, gain = target.spectrum(z, amplitudes)
-    values = Values.of(x, z, layer)
+    z, units = standardized(x, spectra.sample_axes(x), length_of(dft))
+    goal, gain = target.spectrum(z, amplitudes, dft)
+    values = Values.of(x, z, layer, dft)
     arrays = {name: v for name, v in settings.items() if isinstance(v, jax.Array)}
     frozen_goal, frozen = lax.stop_gradient((goal, arrays))
-    search = schedule(key, values, engine.spectrum_projection(frozen_goal), **settings | frozen)
+    project = engine.spectrum_projection(frozen_goal, dft=dft)
+    search = schedule(key, values, project, **settings | frozen)
     s = values.rearranged(search.order, z)
     if match == "values":
         surrogate = values.rearranged(search.order)
     else:
-        s = engine.spectrum_projection(goal)(s)
+        s = engine.spectrum_projection(goal, dft=dft)(s)
         surrogate = units.mean + s * (units.scale if gain is None else gain)
     surrogate = options.spoil(surrogate, options.unspoiled(goal))
-    return (surrogate, search.info(goal, s)) if return_info else surrogate
+    return (surrogate, search.info(goal, s, dft)) if return_info else surrogate
 
 
 _IAAFT = functools.partial(_body, schedules.plain)

@@ -10,6 +10,7 @@ from jsurr._core import loops
 from jsurr._core.numerics import engine, noise, ranks, spectra
 from jsurr._core.numerics.engine import Projection, Search, Values
 from jsurr._core.numerics.gaussian import phase_randomized_gaussian
+from jsurr._core.numerics.lengths import length_of
 from jsurr._core.numerics.units import standardized
 
 # In a schedule of fewer than `_SHORT` relaxed steps, the first `_ROUGH` do without an exact sort.
@@ -22,13 +23,14 @@ def plain(
 ) -> Search:
     """Alternate from a shuffle, from an AAFT surrogate, or from the array `init`."""
     if isinstance(init, str) and init == "aaft":
-        order = values.order(phase_randomized_gaussian(key, values.data, values.layer))
+        order = values.order(phase_randomized_gaussian(key, values.data, values.layer, values.dft))
     else:
         order = values.shuffled(key)
     if isinstance(init, str):
         return engine.descend(values, project, order, max_iter, tol)
-    start = standardized(init, spectra.sample_axes(init))[0].astype(values.ascending.dtype)
-    return engine.alternate(values, project, order, project(start), max_iter, tol)
+    start, _ = standardized(init, spectra.sample_axes(init), length_of(values.dft))
+    projected = project(start.astype(values.ascending.dtype))
+    return engine.alternate(values, project, order, projected, max_iter, tol)
 
 
 class _Iterate(NamedTuple):

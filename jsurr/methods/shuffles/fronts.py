@@ -14,6 +14,7 @@ from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import Axis, Layout, TimeAxis, from_rows, to_rows
 from jsurr._core.checks.options import Count, Real
 from jsurr._core.numerics import noise, ranks
+from jsurr._core.numerics.lengths import Dft, length_of
 from jsurr._core.runtime.declarations import declare
 from jsurr._core.runtime.frame import Data, prepare
 from jsurr.methods.shuffles import peaks
@@ -51,7 +52,7 @@ def shuffle(
     [1, 2, 3]
     """
     data = prepare(x, axis, joint=joint, fields=True, layer_axis=layer_axis, min_length=2)
-    return data.draw(_shuffle, key, layer=data.layout.layer)
+    return data.draw(_shuffle, key, pads=True, layer=data.layout.layer)
 
 
 @declare("independence from a series that is not shifted", checks=("periodic",))
@@ -242,9 +243,12 @@ def small_shuffle(
     return data.draw(_small_shuffle, key, amplitude=options.real("amplitude", amplitude, 0, 1e8))
 
 
-def _shuffle(key: jax.Array, x: jax.Array, *, layer: int | None) -> jax.Array:
+def _shuffle(
+    key: jax.Array, x: jax.Array, *, layer: int | None, dft: Dft | None = None
+) -> jax.Array:
     rows = to_rows(x, layer)
-    return from_rows(ranks.take(rows, ranks.layer_permutations(key, rows, len(x))), x.shape, layer)
+    orders = ranks.layer_permutations(key, rows, len(x), length_of(dft))
+    return from_rows(ranks.take(rows, orders), x.shape, layer)
 
 
 def _circular_shift(key: jax.Array, x: jax.Array, *, shifts: jax.Array | None) -> jax.Array:
