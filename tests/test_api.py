@@ -22,7 +22,7 @@ LAYERS = [
     {"_core.runtime"},
     {"_core.numerics"},
     {"_core.checks"},
-    {"_core.loops"},
+    {"_core.loops", "_core.bounded"},
 ]
 
 

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike, float_dtype
 from jsurr._core.checks.options import Count, spoil
@@ -42,7 +43,7 @@ def time_asymmetry(x: ArrayLike, *, lag: Lags = 1, nan_policy: NanPolicy = "rais
     return _time_asymmetry(data, lags(lag, 1, len(data) - 1))
 
 
-@jax.jit
+@bounded.jit
 def _time_asymmetry(data: Gapped, lag: jax.Array) -> jax.Array:
     x, seen = data.filled()
     y = levels(x)
@@ -76,7 +77,7 @@ def max_fall_asymmetry(
     return _max_fall_asymmetry(data, options.count("max_lag", max_lag, 1, len(data) - 1))
 
 
-@jax.jit
+@bounded.jit
 def _max_fall_asymmetry(data: Gapped, max_lag: jax.Array) -> jax.Array:
     x, seen = data.filled()
     y = levels(x)
@@ -109,7 +110,7 @@ def cubic_asymmetry(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Arr
     return _cubic_asymmetry(Gapped.series(x, nan_policy))
 
 
-@jax.jit
+@bounded.jit
 def _cubic_asymmetry(data: Gapped) -> jax.Array:
     x, seen = data.filled()
     y = levels(x)
@@ -135,7 +136,7 @@ def fall_count(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     return _fall_count(Gapped.series(x, nan_policy))
 
 
-@jax.jit
+@bounded.jit
 def _fall_count(data: Gapped) -> jax.Array:
     return _falls_and_rises(data)[0]
 
@@ -154,7 +155,7 @@ def rise_fall_imbalance(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax
     return _rise_fall_imbalance(Gapped.series(x, nan_policy))
 
 
-@jax.jit
+@bounded.jit
 def _rise_fall_imbalance(data: Gapped) -> jax.Array:
     falls, rises = _falls_and_rises(data)
     return jnp.abs(rises - falls) / (rises + falls)
@@ -176,7 +177,7 @@ def time_invariance(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Arr
     return _time_invariance(Gapped.series(x, nan_policy, 3))
 
 
-@jax.jit
+@bounded.jit
 def _time_invariance(data: Gapped) -> jax.Array:
     x, seen = data.filled()
     # A step leads outward if it points to the side of the mean on which its midpoint lies. Taking

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.options import Count, Real, spoil, unspoiled
@@ -72,7 +73,7 @@ def correlation_dimension(
     return _correlation_dimension(x, low, high, theiler, checked_units(units), dimension, delay)
 
 
-@functools.partial(jax.jit, static_argnums=(4, 5, 6))
+@functools.partial(bounded.jit, static_argnums=(4, 5, 6))
 def _correlation_dimension(
     x: jax.Array, low: Real, high: Real, theiler: jax.Array, units: str, dimension: int, delay: int
 ) -> jax.Array:
@@ -82,7 +83,7 @@ def _correlation_dimension(
     return spoil(slope, (sums[0] > 0) & (low < high))
 
 
-@functools.partial(jax.jit, static_argnums=(3, 4, 5))
+@functools.partial(bounded.jit, static_argnums=(3, 4, 5))
 def _correlation_sum(
     x: jax.Array, radius: Real, theiler: jax.Array, units: str, dimension: int, delay: int
 ) -> jax.Array:

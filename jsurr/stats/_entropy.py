@@ -5,6 +5,7 @@ import functools
 import jax
 import jax.numpy as jnp
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.options import Real, spoil, unspoiled
@@ -48,7 +49,7 @@ def sample_entropy(
     return _sample_entropy(x, radius, delay, checked_units(units), dimension, most)
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3, 4, 5))
+@functools.partial(bounded.jit, static_argnums=(2, 3, 4, 5))
 def _sample_entropy(
     x: jax.Array, radius: Real, delay: int, units: str, dimension: int, max_lag: int
 ) -> jax.Array:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.options import spoil
@@ -117,7 +118,7 @@ def _blocks(x: jax.Array, n_blocks: int) -> jax.Array:
     return x[: len(x) - len(x) % n_blocks].reshape(n_blocks, -1)
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2))
+@functools.partial(bounded.jit, static_argnums=(1, 2))
 def _hurst_exponent(x: jax.Array, order: int, max_lag: int) -> jax.Array:
     y = levels(x)
     _, step = order_one(jnp.diff(y))
@@ -135,24 +136,24 @@ def _hurst_exponent(x: jax.Array, order: int, max_lag: int) -> jax.Array:
     return spoil(jnp.sum(weights * powers), finite(x) & finite(powers))
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2, 3))
+@functools.partial(bounded.jit, static_argnums=(1, 2, 3))
 def _local_hurst_exponent(x: jax.Array, n_blocks: int, order: int, max_lag: int) -> jax.Array:
     estimates = jax.vmap(lambda block: _hurst_exponent(block, order, max_lag))(_blocks(x, n_blocks))
     return spoil(estimates, finite(x))
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@functools.partial(bounded.jit, static_argnums=1)
 def _local_mean(x: jax.Array, n_blocks: int) -> jax.Array:
     return spoil(standardized(_blocks(x, n_blocks))[1].mean[:, 0], finite(x))
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@functools.partial(bounded.jit, static_argnums=1)
 def _local_variance(x: jax.Array, n_blocks: int) -> jax.Array:
     z, units = standardized(_blocks(x, n_blocks))
     return spoil(jnp.square(z * units.scale).mean(1), finite(x))
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2, 3))
+@functools.partial(bounded.jit, static_argnums=(1, 2, 3))
 def _wavelet_variance(x: jax.Array, wavelet: str, depth: int, n_blocks: int) -> jax.Array:
     z, units = standardized(x)
     spectrum = jnp.fft.rfft(z)

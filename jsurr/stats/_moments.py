@@ -5,6 +5,7 @@ import functools
 import jax
 import jax.numpy as jnp
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.options import spoil
@@ -46,7 +47,7 @@ def autocorrelation(x: ArrayLike, *, lag: Lags = 1, nan_policy: NanPolicy = "rai
     return _autocorrelation(data, lags(lag, 0, len(data) - 1))
 
 
-@jax.jit
+@bounded.jit
 def _autocorrelation(data: Gapped, lag: jax.Array) -> jax.Array:
     x, seen = data.filled()
     z, _ = scores(x, seen)
@@ -86,7 +87,7 @@ def kurtosis(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     return _moment(Gapped.series(x, nan_policy), 4, 3)
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2))
+@functools.partial(bounded.jit, static_argnums=(1, 2))
 def _moment(data: Gapped, power: int, gaussian: int) -> jax.Array:
     x, seen = data.filled()
     return spoil(jnp.mean(scores(x, seen)[0] ** power, where=seen) - gaussian, varies(x))
@@ -108,7 +109,7 @@ def product_moment(x: ArrayLike, *, order: int = 3, nan_policy: NanPolicy = "rai
     return _product_moment(Gapped.series(x, nan_policy, order), order)
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@functools.partial(bounded.jit, static_argnums=1)
 def _product_moment(data: Gapped, order: int) -> jax.Array:
     x, seen = data.filled()
     z, scale = scores(x, seen)

@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 from jax.scipy.special import entr
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike, float_dtype, require_length
 from jsurr._core.checks.layout import TimeAxis
@@ -67,7 +68,7 @@ def cross_correlation(
     return _cross_correlation(data, lags(lag, 1 - len(data), len(data) - 1), how["gaps"])
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@functools.partial(bounded.jit, static_argnums=2)
 def _cross_correlation(data: Recording, lag: jax.Array, omit: bool) -> jax.Array:
     (a, in_a), (b, in_b) = (Gapped(channel, omit).filled() for channel in data.chosen())
     valid = varies(a) & varies(b) & unspoiled(data.pair)
@@ -114,7 +115,7 @@ def mutual_information(
     return _mutual_information(data, lags(lag, 1 - len(data), len(data) - 1), bins, how["gaps"])
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3))
+@functools.partial(bounded.jit, static_argnums=(2, 3))
 def _mutual_information(data: Recording, lag: jax.Array, bins: int, omit: bool) -> jax.Array:
     x = lax.stop_gradient(data.chosen())
     (a, in_a), (b, in_b) = (Gapped(channel, omit).filled() for channel in x)

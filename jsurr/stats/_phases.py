@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import TimeAxis
@@ -67,7 +68,7 @@ def phase_locking(
     return _phase_locking(data, _gains("band", band, sampling_rate, data), resolved)
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@functools.partial(bounded.jit, static_argnums=2)
 def _phase_locking(data: Recording, gains: jax.Array, resolved: bool) -> jax.Array:
     x = data.chosen()
     valid, spectrum = jax.vmap(varies)(x) & unspoiled(data.pair), _spectrum(x)
@@ -125,7 +126,7 @@ def phase_amplitude_coupling(
     return _phase_amplitude_coupling(data, slow, fast)
 
 
-@jax.jit
+@bounded.jit
 def _phase_amplitude_coupling(data: Recording, slow: jax.Array, fast: jax.Array) -> jax.Array:
     x = data.chosen()
     spectrum = _spectrum(x)

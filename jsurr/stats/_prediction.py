@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike, require_length
 from jsurr._core.checks.options import Count, Real, spoil, unspoiled
@@ -50,7 +51,7 @@ def prediction_error(
     return _prediction_error(x, radius, theiler, checked_units(units), dimension, delay, horizon)
 
 
-@functools.partial(jax.jit, static_argnums=(3, 4, 5, 6))
+@functools.partial(bounded.jit, static_argnums=(3, 4, 5, 6))
 def _prediction_error(
     x: jax.Array,
     radius: Real,
@@ -101,7 +102,7 @@ def local_average_fit(
     return _local_average_fit(x, neighbors, theiler, dimension, delay, horizon)
 
 
-@functools.partial(jax.jit, static_argnums=(3, 4, 5))
+@functools.partial(bounded.jit, static_argnums=(3, 4, 5))
 def _local_average_fit(
     x: jax.Array, neighbors: jax.Array, theiler: jax.Array, dimension: int, delay: int, horizon: int
 ) -> jax.Array:

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.record import as_series
@@ -60,7 +61,7 @@ def scattering(x: ArrayLike, *, levels: int | None = None, max_lag: int | None =
     return _scattering(x, levels, options.size("max_lag", max_lag, 0, len(x) - 1))
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2))
+@functools.partial(bounded.jit, static_argnums=(1, 2))
 def _scattering(x: jax.Array, levels: int, max_lag: int) -> jax.Array:
     z, _ = standardized(x)
     n, spectrum = len(z), jnp.fft.rfft(z)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.options import spoil
@@ -40,7 +41,7 @@ def mean_step(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     return _mean_step(Gapped.series(x, nan_policy))
 
 
-@jax.jit
+@bounded.jit
 def _mean_step(data: Gapped) -> jax.Array:
     return _mean_of_steps(*data.filled())
 
@@ -62,7 +63,7 @@ def biggest_jump(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     return _biggest_jump(Gapped.series(x, nan_policy))
 
 
-@jax.jit
+@bounded.jit
 def _biggest_jump(data: Gapped) -> jax.Array:
     x, seen = data.filled()
     complete = runs(seen, 2)
@@ -84,7 +85,7 @@ def smoothness(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     return _smoothness(Gapped.series(x, nan_policy))
 
 
-@jax.jit
+@bounded.jit
 def _smoothness(data: Gapped) -> jax.Array:
     x, seen = data.filled()
     z, _ = scores(x, seen)
@@ -105,7 +106,7 @@ def end_to_end_distance(x: ArrayLike, *, normalize: bool = False) -> jax.Array:
     return _end_to_end_distance(as_series(x), options.flag("normalize", normalize))
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@functools.partial(bounded.jit, static_argnums=1)
 def _end_to_end_distance(x: jax.Array, normalize: bool) -> jax.Array:
     y = levels(x)
     distance = jnp.abs(y[-1] - y[0])
@@ -129,7 +130,7 @@ def phase_nonuniformity(x: ArrayLike, *, normalize: bool = False) -> jax.Array:
     return _phase_nonuniformity(as_series(x, 3), options.flag("normalize", normalize))
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@functools.partial(bounded.jit, static_argnums=1)
 def _phase_nonuniformity(x: jax.Array, normalize: bool) -> jax.Array:
     z, _ = standardized(lax.stop_gradient(x))
     bins = jnp.fft.rfft(jnp.roll(z, 1))[1 : (len(z) + 1) // 2]

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike, float_dtype, require_length
 from jsurr._core.checks.options import spoil
@@ -103,7 +104,7 @@ def _checked(
     return series, memory, degree, horizon, n_terms
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2, 3, 4))
+@functools.partial(bounded.jit, static_argnums=(1, 2, 3, 4))
 def _fits(x: jax.Array, memory: int, degree: int, horizon: int, n_terms: int) -> jax.Array:
     future = x[memory - 1 + horizon :]
     target, _ = standardized(future)
@@ -125,12 +126,12 @@ def _fits(x: jax.Array, memory: int, degree: int, horizon: int, n_terms: int) ->
     return spoil(jnp.pad(jnp.minimum(rho, 1), (1, 0)), finite(x) & varies(future))
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2, 3, 4))
+@functools.partial(bounded.jit, static_argnums=(1, 2, 3, 4))
 def _gain(x: jax.Array, memory: int, degree: int, horizon: int, term: int) -> jax.Array:
     return jnp.diff(_fits(x, memory, degree, horizon, term))[-1]
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2, 3, 4))
+@functools.partial(bounded.jit, static_argnums=(1, 2, 3, 4))
 def _last_fit(x: jax.Array, memory: int, degree: int, horizon: int, n_terms: int) -> jax.Array:
     return _fits(x, memory, degree, horizon, n_terms)[-1]
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jsurr._core import loops
+from jsurr._core import bounded, loops
 
 _WORTH_A_KERNEL = 64
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
@@ -58,7 +58,7 @@ def _is_threefry(key: jax.Array) -> bool:
     return jax.random.key_impl(key) == "threefry2x32" and jax.threefry_partitionable.value
 
 
-@jax.jit
+@bounded.jit
 def _threefry(key: jax.Array, counts: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Threefry-2x32 with 20 rounds (Salmon et al. 2011) of the blocks (0, count)."""
     words = (key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA))

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jsurr._core import loops
+from jsurr._core import bounded, loops
 from jsurr._core.numerics import ranks, sorting
 from jsurr._core.numerics.sorting import pick
 
@@ -30,7 +30,7 @@ class Arrangement(NamedTuple):
         return loops.when(stale, lambda: sorting.sort_anywhere(x, self.hint), self.hint)
 
 
-@jax.jit
+@bounded.jit
 def follow(y: jax.Array, ascending: jax.Array, last: Arrangement, needed: Any) -> Arrangement:
     """`ascending` in the rank order of each row of `y` if `needed`, and else `last`."""
     y, ascending, last = lax.stop_gradient((y, ascending, last))

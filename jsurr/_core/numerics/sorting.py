@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 from jax.custom_batching import custom_vmap
 
-from jsurr._core import loops
+from jsurr._core import bounded, loops
 
 # `sort_by` looks for inversions in rounds of this many offsets. A round costs about a twentieth
 # of a sort, which takes over when more than `_MOST_ROUNDS` are needed, or on short rows sooner.
@@ -74,13 +74,13 @@ def count(indices: jax.Array, bins: int) -> jax.Array:
     return tally(indices)
 
 
-@jax.jit
+@bounded.jit
 def argsort(x: jax.Array) -> jax.Array:
     """The stable ascending order of real, finite `x`, as int32."""
     return lax.platform_dependent(sortable(x), cpu=_packed_argsort, default=_plain_argsort)
 
 
-@jax.jit
+@bounded.jit
 def sort_by(x: jax.Array, payload: jax.Array) -> jax.Array:
     """`take(payload, argsort(x))`, several times faster if no element of `x` has far to go."""
 

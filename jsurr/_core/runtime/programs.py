@@ -1,4 +1,4 @@
-"""Telling traced functions apart by what they compute, and keeping a bounded number compiled.
+"""Telling traced functions apart by what they compute, and compiling them.
 
 `jax.jit` goes by a function's identity: a fresh lambda compiles again, and a function whose model
 has been retrained does not. Here the trace itself is the key, and its numbers are arguments.
@@ -17,10 +17,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, get_opaque_trace_state
 
+from jsurr._core import bounded
 from jsurr._core.runtime import devices
 
-# Each compiled program holds a few megabytes and some of a process's 65 530 memory maps.
-_KEPT = 48
 # The parameters that hold custom derivative rules. They are new objects in every trace.
 _RULES = {"jvp_jaxpr_fun", "fwd_jaxpr_thunk", "bwd", "out_trees"}
 _ONE_CORE = {
@@ -75,20 +74,16 @@ def within(tree: Any) -> tuple[Program, ...]:
     return tuple(leaf.program for leaf in leaves if isinstance(leaf, Staged))
 
 
-def jitted(f: Callable[..., Any], arguments: Any, static: tuple[int, ...] = ()) -> Any:
-    """`jax.jit(f)` for these arguments. What it compiles for staged ones is freed in time."""
-    programs = within(arguments)
-    known = _compiled(programs) if programs else _FOR_EVER
-    if f not in known:  # JAX keeps its programs for as long as the wrapper lives.
-        known[f] = jax.jit(functools.partial(f), static_argnums=static)
-    return known[f]
+def jitted(f: Callable[..., Any], arguments: Any, static: tuple[int, ...] = ()) -> bounded.Jitted:
+    """`bounded.jit(f)`, for a function that gets staged ones among its arguments."""
+    return bounded.Jitted(f, static)
 
 
 @dataclass
 class Compiled:
     """A program that any thread can call, and the seconds that a unit of its work last took."""
 
-    program: Any = None
+    program: Any
     pace: dict[Any, float] = field(default_factory=dict)
 
     def __call__(self, *arguments: Any) -> Any:
@@ -104,11 +99,14 @@ def compiled(
     With `one_core` it does not spread its operations over a CPU's cores, which have other work.
     """
     with plain_settings():
-        traced = jitted(f, arguments, static).trace(*arguments)
+        entry = bounded.Jitted(f, static).entry(*arguments)
         places = tuple(getattr(a, "sharding", None) for a in jax.tree.leaves(arguments))
-        found = _recent(traced.jaxpr, places)
-        found.program = found.program or _compile(traced.lower(), one_core)
-    return found
+        with entry.lock:  # Threads that need the same program wait for the first.
+            traced = entry.jitted.trace(*arguments)
+            name = (traced.jaxpr, places)
+            if name not in entry.compiled:
+                entry.compiled[name] = Compiled(_compile(traced.lower(), one_core))
+            return entry.compiled[name]
 
 
 def _compile(lowered: Any, one_core: bool) -> Any:
@@ -136,9 +134,6 @@ def plain_settings() -> Iterator[None]:
         yield
 
 
-_recent: Callable[..., Compiled] = functools.lru_cache(16)(lambda jaxpr, places: Compiled())
-_FOR_EVER: dict[Any, Any] = {}
-_compiled: Callable[[Any], dict[Any, Any]] = functools.lru_cache(_KEPT)(lambda programs: {})
 _NESTED: weakref.WeakKeyDictionary[Any, Outline] = weakref.WeakKeyDictionary()
 
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jsurr._core import loops
+from jsurr._core import bounded, loops
 from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import Axis, Layout, TimeAxis, from_rows, to_rows
@@ -294,7 +294,7 @@ def _in_order(x: jax.Array, order: jax.Array) -> jax.Array:
     return ranks.take(x, jnp.broadcast_to(order, x.shape))
 
 
-@jax.jit
+@bounded.jit
 def _count_peaks(series: jax.Array, sigma: Any) -> jax.Array:
     return loops.vectorize(lambda x: peaks.find(x, sigma).sum(), series)
 
