@@ -19,6 +19,7 @@ import numpy as np
 from jsurr._core.checks import options
 from jsurr._core.checks.layout import Axis
 from jsurr._core.checks.record import PerSeries, Record
+from jsurr._core.runtime import buckets
 from jsurr._core.runtime.recipes import Recipe
 
 # Given this in place of a key, a front returns its `Recipe` instead of running it.
@@ -41,6 +42,7 @@ class Data(Record):
         *,
         new_length: int | None = None,
         fit: Callable[..., Any] | None = None,
+        pads: bool = False,
         **settings: Any,
     ) -> Any:
         """Run `body`, which returns a surrogate or a pair of one and its `Info`.
@@ -52,6 +54,9 @@ class Data(Record):
 
         `fit(x, **settings)` is work that takes no key, which an ensemble does only once. The body
         gets its result as `fitted`.
+
+        With `pads`, a short series may come padded to its bucket, and `body` and `fit` then get its
+        transform as `dft`. The padding of the result is dropped, but must be finite.
         """
         static, traced, per_series = [], {}, {}
         for name, value in sorted(settings.items()):
@@ -64,10 +69,10 @@ class Data(Record):
             else:
                 traced[name] = value
         shape = (self.layout, self.channels, self.gaps)
-        recipe = Recipe(traced, per_series, None, body, fit, tuple(static), *shape, new_length)
+        recipe = Recipe(traced, per_series, None, body, fit, tuple(static), *shape, new_length, pads)
         if key is DEFERRED:
             return recipe
-        result = recipe(options.key(key), self.x)
+        result = buckets.run(recipe, options.key(key), self.x)
         given = [name for name, value in traced.items() if callable(value)]
         if given and not options.is_traced(result):
             surrogate, x = np.asarray(jax.tree.leaves(result)[0]), np.asarray(self.x)

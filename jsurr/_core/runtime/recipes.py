@@ -22,7 +22,7 @@ from jsurr._core import loops
 from jsurr._core.checks import inputs, options
 from jsurr._core.checks.layout import Layout
 from jsurr._core.loops import Info
-from jsurr._core.numerics import noise
+from jsurr._core.numerics import lengths, noise
 from jsurr._core.runtime import blocks, devices, programs, shards
 
 
@@ -42,6 +42,8 @@ class Recipe:
     gaps: bool = field(metadata={"static": True})
     # The length of a result that is a record of its own, and so keeps neither shape nor gaps.
     new_length: int | None = field(default=None, metadata={"static": True})
+    pads: bool = field(default=False, metadata={"static": True})  # Whether the body takes `dft`.
+    dft: lengths.Dft | None = None  # The length and the transform of data that is padded.
 
     def __call__(self, key: jax.Array, x: Any) -> Any:
         whole = tuple(range(x.ndim)) if self.layout.joint else self.layout.axes
@@ -121,6 +123,10 @@ def _arguments(recipe: Recipe, x: jax.Array, parts: Any) -> tuple[jax.Array, Any
     """The data and the settings that a body gets, and whether they are valid."""
     dtype = inputs.float_dtype(x.dtype)
     settings = dict(recipe.traced)
+    if recipe.dft is not None:
+        # Copies of the first sample change neither the range of a series nor whether it varies.
+        x = jnp.where(lengths.present(x.shape[-1], recipe.dft.length), x, x[..., :1])
+        settings["dft"] = recipe.dft
     numbers = {name: value for name, value in settings.items() if isinstance(value, jax.Array)}
     for name, value in numbers.items():
         settings[name] = value.astype(dtype) if value.dtype.kind == "f" else value
