@@ -69,7 +69,9 @@ class Data(Record):
             else:
                 traced[name] = value
         shape = (self.layout, self.channels, self.gaps)
-        recipe = Recipe(traced, per_series, None, body, fit, tuple(static), *shape, new_length, pads)
+        recipe = Recipe(
+            traced, per_series, None, body, fit, tuple(static), *shape, new_length, pads
+        )
         if key is DEFERRED:
             return recipe
         result = buckets.run(recipe, options.key(key), self.x)

@@ -18,7 +18,7 @@ import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, get_opaque_trace_state
 
 from jsurr._core import bounded
-from jsurr._core.runtime import devices
+from jsurr._core.runtime import devices, turns
 
 # The parameters that hold custom derivative rules. They are new objects in every trace.
 _RULES = {"jvp_jaxpr_fun", "fwd_jaxpr_thunk", "bwd", "out_trees"}
@@ -101,11 +101,13 @@ def compiled(
     with plain_settings():
         entry = bounded.Jitted(f, static).entry(*arguments)
         places = tuple(getattr(a, "sharding", None) for a in jax.tree.leaves(arguments))
-        with entry.lock:  # Threads that need the same program wait for the first.
+        with turns.holding(entry.lock):  # Threads that need the same program wait for the first.
             traced = entry.jitted.trace(*arguments)
             name = (traced.jaxpr, places)
             if name not in entry.compiled:
-                entry.compiled[name] = Compiled(_compile(traced.lower(), one_core))
+                lowered = traced.lower()
+                with turns.waiting():
+                    entry.compiled[name] = Compiled(_compile(lowered, one_core))
             return entry.compiled[name]
 
 

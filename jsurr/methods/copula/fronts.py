@@ -10,6 +10,7 @@ from jsurr._core import loops
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import Layout, TimeAxis
+from jsurr._core.numerics.lengths import Dft, length_of
 from jsurr._core.runtime import blocks
 from jsurr._core.runtime.declarations import declare
 from jsurr._core.runtime.frame import prepare
@@ -89,7 +90,8 @@ def gaussian_copula(
     (True, 0.0)
     """
     data = prepare(x, axis, joint=joint, min_length=model.MIN_LENGTH)
-    return data.draw(_record, key, fit=model.fit, max_order=model.checked_order(data, max_order))
+    order = model.checked_order(data, max_order)
+    return data.draw(_record, key, fit=_model, pads=True, max_order=order)
 
 
 def fit_gaussian_copula(
@@ -110,8 +112,14 @@ def fit_gaussian_copula(
     return _fit(data.x, data.layout, model.checked_order(data, max_order))
 
 
-def _record(key: jax.Array, x: jax.Array, *, max_order: int, fitted: model.Model) -> jax.Array:
-    return model.record(key, fitted)
+def _model(x: jax.Array, *, max_order: int, dft: Dft | None = None) -> model.Model:
+    return model.fit(x, max_order=max_order, length=length_of(dft))
+
+
+def _record(
+    key: jax.Array, x: jax.Array, *, max_order: int, fitted: model.Model, dft: Dft | None = None
+) -> jax.Array:
+    return model.record(key, fitted, length_of(dft))
 
 
 @functools.partial(jax.jit, static_argnames=("layout", "max_order"))
