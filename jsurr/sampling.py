@@ -13,7 +13,16 @@ from jax.sharding import Mesh
 from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.record import Record, Width
-from jsurr._core.runtime import blocks, declarations, devices, dispatch, nesting, programs, staging
+from jsurr._core.runtime import (
+    blocks,
+    buckets,
+    declarations,
+    devices,
+    dispatch,
+    nesting,
+    programs,
+    staging,
+)
 from jsurr._core.runtime import progress as bars
 from jsurr._core.runtime.recipes import Recipe
 
@@ -135,7 +144,13 @@ def read_for(method: Method, x: object, width: Width = "jax") -> Record:
 
 
 class Sampler:
-    """A method that is staged for one record, and draws its members from one key."""
+    """A method that is staged for one record, and draws its members from one key.
+
+    Attributes:
+        padding: How the record lies in its bucket, or None if it is not padded.
+        x: The record's values, with that padding.
+        staged: The method for `x`.
+    """
 
     def __init__(
         self,
@@ -145,6 +160,7 @@ class Sampler:
         *,
         mesh: Mesh | None = None,
         block_size: int | None = None,
+        pads: bool = True,
     ) -> None:
         self.key = options.key(key)
         self.record = record
@@ -157,7 +173,12 @@ class Sampler:
             self.staged = staging.stage_method(method, record.x, key=self.key)
             if record.has_gaps and not self._keeps_gaps():
                 inputs.load(record.given)  # This refuses them.
-        self.size = record.x.size  # The samples in one member, or in the data if that has more.
+        self.x = record.x
+        self.padding = buckets.padding_for(self.staged, record.x) if pads else None
+        if self.padding is not None:
+            self.x = self.padding.pad(record.x)
+            self.staged = self.padding.recipe(self.staged, record.x.dtype)
+        self.size = self.x.size  # The samples in one member, or in the data if that has more.
         if isinstance(self.staged, Recipe):
             self.size = max(self.size, math.prod(self.staged.result_layout.shape))
         usual = 1
@@ -182,13 +203,13 @@ class Sampler:
     @functools.cached_property
     def fitted(self) -> Any:
         """The staged method, with whatever it fits to the data."""
-        return fitted_to(self.staged, self.record.x)
+        return fitted_to(self.staged, self.x)
 
     def job(self, measures: tuple[Any, ...] = ()) -> dispatch.Job:
         """The job whose members are pairs of the method's result and whether it is intact."""
-        member = jax.tree_util.Partial(draw, self.fitted, self.record.x)
+        member = jax.tree_util.Partial(draw, self.fitted, self.x)
         place = (self.mesh, self.device)
-        return dispatch.Job(self.key, member, self.size, self.width, *place, measures)
+        return dispatch.Job(self.key, member, self.size, self.width, *place, measures, self.padding)
 
     def pieces(self, start: int, stop: int) -> Iterator[Any]:
         """The method's results in order, stacked."""

@@ -8,6 +8,7 @@ from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike, float_dtype
 from jsurr._core.checks.options import Count, spoil
+from jsurr._core.runtime.declarations import takes_padding
 from jsurr.stats._shared import (
     Gapped,
     Lags,
@@ -26,6 +27,7 @@ from jsurr.stats._shared import (
 )
 
 
+@takes_padding
 def time_asymmetry(x: ArrayLike, *, lag: Lags = 1, nan_policy: NanPolicy = "raise") -> jax.Array:
     """Keylock's A = ⟨d³⟩ / ⟨d²⟩^(3/2) of the increments d = x[t] − x[t − lag].
 
@@ -47,18 +49,20 @@ def time_asymmetry(x: ArrayLike, *, lag: Lags = 1, nan_policy: NanPolicy = "rais
 def _time_asymmetry(data: Gapped, lag: jax.Array) -> jax.Array:
     x, seen = data.filled()
     y = levels(x)
-    value = at_each(lambda k: _cubes(y, seen, k) * jnp.sqrt((len(x) - k).astype(y.dtype)), lag)
+    n = data.count(np.dtype(np.int32))
+    value = at_each(lambda k: _cubes(y, seen, k, n) * jnp.sqrt((n - k).astype(y.dtype)), lag)
     return spoil(value, finite(x))
 
 
-def _cubes(y: jax.Array, seen: Mask, lag: jax.Array) -> jax.Array:
-    """Σd³ / (Σd²)^(3/2) of the increments over `lag`."""
+def _cubes(y: jax.Array, seen: Mask, lag: jax.Array, n: jax.Array) -> jax.Array:
+    """Σd³ / (Σd²)^(3/2) of the increments over `lag`, in a record of `n` samples."""
     complete = pairs(seen, lag)
     d, _ = order_one(masked(increments(y, lag), complete))
-    cubes, squares = (in_full(jnp.sum(d**power), complete, len(y) - lag) for power in (3, 2))
+    cubes, squares = (in_full(jnp.sum(d**power), complete, n - lag) for power in (3, 2))
     return cubes / squares**1.5
 
 
+@takes_padding
 def max_fall_asymmetry(
     x: ArrayLike, *, max_lag: Count = 20, nan_policy: NanPolicy = "raise"
 ) -> jax.Array:
@@ -82,19 +86,21 @@ def _max_fall_asymmetry(data: Gapped, max_lag: jax.Array) -> jax.Array:
     x, seen = data.filled()
     y = levels(x)
     frozen = jax.lax.stop_gradient(y)
+    n = data.count(np.dtype(np.int32))
 
     # Reverse mode cannot pass a loop of traced length: find the lag, then evaluate it again.
     def keep_best(lag: jax.Array, best: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        value = _cubes(frozen, seen, lag)
+        value = _cubes(frozen, seen, lag, n)
         better = (value < best[0]) | jnp.isnan(value)
         return jnp.where(better, value, best[0]), jnp.where(better, lag, best[1])
 
-    first = _cubes(frozen, seen, jnp.int32(1))
+    first = _cubes(frozen, seen, jnp.int32(1), n)
     start = first, jnp.ones_like(first, jnp.int32)
     _, lag = jax.lax.fori_loop(np.int32(2), max_lag + 1, keep_best, start)
-    return spoil(-_cubes(y, seen, lag), finite(x) & options.unspoiled(max_lag))
+    return spoil(-_cubes(y, seen, lag, n), finite(x) & options.unspoiled(max_lag))
 
 
+@takes_padding
 def cubic_asymmetry(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     """Maiwald's T₁ = (1/N) Σ (x[t] x[t+1]² − x[t]² x[t+1]), in the units of x³.
 
@@ -114,15 +120,19 @@ def cubic_asymmetry(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Arr
 def _cubic_asymmetry(data: Gapped) -> jax.Array:
     x, seen = data.filled()
     y = levels(x)
-    if (complete := runs(seen, 2)) is not None:
+    n = data.count(y.dtype)
+    complete = runs(seen, 2)
+    if data.omit:
         terms = x[:-1].astype(y.dtype) * x[1:].astype(y.dtype) * jnp.diff(y)
-        return spoil(in_full(terms.sum(where=complete), complete, len(x) - 1) / len(x), finite(x))
+        return spoil(in_full(terms.sum(where=complete), complete, n - 1) / n, finite(x))
     # ab² − a²b = (b³ − a³ − (b − a)³) / 3, and b³ − a³ telescopes, so no large terms cancel.
-    first, last = x[0].astype(y.dtype), x[-1].astype(y.dtype)
-    ends = (y[-1] - y[0]) * (last**2 + last * first + first**2)
-    return spoil((ends - jnp.sum(jnp.diff(y) ** 3)) / (3 * len(x)), finite(x))
+    end = -1 if data.length is None else data.length - 1
+    first, last = x[0].astype(y.dtype), x[end].astype(y.dtype)
+    ends = (y[end] - y[0]) * (last**2 + last * first + first**2)
+    return spoil((ends - jnp.sum(jnp.diff(y) ** 3, where=complete)) / (3 * n), finite(x))
 
 
+@takes_padding
 def fall_count(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     """Maiwald's T₂: the number of times t at which x[t + 1] < x[t], as a float.
 
@@ -141,6 +151,7 @@ def _fall_count(data: Gapped) -> jax.Array:
     return _falls_and_rises(data)[0]
 
 
+@takes_padding
 def rise_fall_imbalance(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     """Maiwald's T₃ = |rises − falls| / (rises + falls), between 0 and 1.
 
@@ -161,6 +172,7 @@ def _rise_fall_imbalance(data: Gapped) -> jax.Array:
     return jnp.abs(rises - falls) / (rises + falls)
 
 
+@takes_padding
 def time_invariance(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     """Maiwald's T₇: the steps away from the mean over the steps towards it, or the inverse.
 

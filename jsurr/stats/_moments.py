@@ -10,6 +10,7 @@ from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.options import spoil
 from jsurr._core.numerics import spectra
+from jsurr._core.runtime.declarations import takes_padding
 from jsurr.stats._shared import (
     Gapped,
     Lags,
@@ -29,6 +30,7 @@ from jsurr.stats._shared import (
 _FEW_LAGS = 8
 
 
+@takes_padding
 def autocorrelation(x: ArrayLike, *, lag: Lags = 1, nan_policy: NanPolicy = "raise") -> jax.Array:
     """The sample autocorrelation Σ y[t] y[t + lag] / Σ y[t]², where y = x − mean.
 
@@ -51,16 +53,18 @@ def autocorrelation(x: ArrayLike, *, lag: Lags = 1, nan_policy: NanPolicy = "rai
 def _autocorrelation(data: Gapped, lag: jax.Array) -> jax.Array:
     x, seen = data.filled()
     z, _ = scores(x, seen)
+    n = data.count(z.dtype)
 
     def at(k: jax.Array) -> jax.Array:
-        return in_full(jnp.mean(z * ahead(z, k)), pairs(seen, k), len(z) - k)
+        return in_full(jnp.sum(z * ahead(z, k)) / n, pairs(seen, k), n - k.astype(z.dtype))
 
     # The rounding of an FFT would swamp a lag at which gaps leave few pairs.
-    if lag.size <= _FEW_LAGS or seen is not None:
+    if lag.size <= _FEW_LAGS or data.omit:
         return spoil(at_each(at, lag), varies(x))
-    return spoil(spectra.lagged_sums(z, len(z) - 1)[lag] / len(z), varies(x) & (lag >= 0))
+    return spoil(spectra.lagged_sums(z, len(z) - 1)[lag] / n, varies(x) & (lag >= 0))
 
 
+@takes_padding
 def skewness(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     """The mean of ((x − mean) / σ)³, with σ the population standard deviation.
 
@@ -74,6 +78,7 @@ def skewness(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     return _moment(Gapped.series(x, nan_policy), 3, 0)
 
 
+@takes_padding
 def kurtosis(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     """The mean of ((x − mean) / σ)⁴, less 3, so that Gaussian data gives about 0.
 
@@ -93,6 +98,7 @@ def _moment(data: Gapped, power: int, gaussian: int) -> jax.Array:
     return spoil(jnp.mean(scores(x, seen)[0] ** power, where=seen) - gaussian, varies(x))
 
 
+@takes_padding
 def product_moment(x: ArrayLike, *, order: int = 3, nan_policy: NanPolicy = "raise") -> jax.Array:
     """(1/N) Σ y[t] y[t + 1] ⋯ y[t + order − 1], where y = x − mean.
 
@@ -115,4 +121,5 @@ def _product_moment(data: Gapped, order: int) -> jax.Array:
     z, scale = scores(x, seen)
     y, n_terms = z * scale, len(x) - order + 1
     product = functools.reduce(jnp.multiply, (y[k : k + n_terms] for k in range(order)))
-    return spoil(in_full(product.sum(), runs(seen, order), n_terms) / len(x), finite(x))
+    n = data.count(y.dtype)
+    return spoil(in_full(product.sum(), runs(seen, order), n - order + 1) / n, finite(x))

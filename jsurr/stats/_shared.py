@@ -1,11 +1,13 @@
 """Steps that several families of statistics have in common.
 
 A statistic that can omit gaps gets its data as `Gapped`. Its masks are None if gaps are not
-allowed, which JAX's reductions take as `where=`, so that one formula serves both cases.
+allowed, which JAX's reductions take as `where=`, so that one formula serves both cases. The padding
+of a bucket is masked like a gap, but does not count towards the length.
 """
 
+import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import jax
@@ -14,7 +16,9 @@ import numpy as np
 from jax import lax
 
 from jsurr._core.checks import options
+from jsurr._core.checks.inputs import require_length
 from jsurr._core.checks.record import as_series
+from jsurr._core.numerics.lengths import Length, Padded, present
 from jsurr._core.numerics.units import integer_difference, standardized
 
 Lags: TypeAlias = options.Count | Sequence[int] | np.ndarray
@@ -30,27 +34,44 @@ _GAP_REMEDY = (
 )
 
 
-@jax.tree_util.register_dataclass
+@functools.partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["values", "length"],
+    meta_fields=["omit"],
+    drop_fields=["known_length"],
+)
 @dataclass(frozen=True)
 class Gapped:
     """Checked data, and whether NaN in it marks gaps."""
 
     values: Any
-    omit: bool = field(metadata={"static": True})
+    omit: bool
+    length: Length | None = None  # That of a series which is padded,
+    known_length: int | None = None  # and the same for checks, which no program may depend on.
 
     @classmethod
     def series(cls, x: Any, nan_policy: Any, min_length: int = 2) -> "Gapped":
         how = gap_options(nan_policy)
+        if isinstance(x, Padded):
+            require_length(x.length, min_length)
+            return cls(x.values, how["gaps"], np.int32(x.length), x.length)
         return cls(as_series(x, min_length, **how), how["gaps"])
 
     def __len__(self) -> int:
-        return self.values.shape[-1]
+        return self.known_length or self.values.shape[-1]
+
+    def count(self, dtype: np.dtype) -> jax.Array:
+        """N, gaps included, for use in a formula."""
+        return jnp.asarray(self.values.shape[-1] if self.length is None else self.length, dtype)
 
     def filled(self) -> tuple[jax.Array, Mask]:
         """The values with an observed one standing in for the gaps, and which were observed."""
-        if not self.omit:
+        seen = ~jnp.isnan(self.values) if self.omit else None
+        if self.length is not None:
+            exists = present(len(self.values), self.length)
+            seen = exists if seen is None else seen & exists
+        if seen is None:
             return self.values, None
-        seen = ~jnp.isnan(self.values)
         return jnp.where(seen, self.values, self.values.ravel()[seen.argmax()]), seen
 
 

@@ -15,6 +15,7 @@ from jsurr._core.checks.options import spoil
 from jsurr._core.checks.record import as_series
 from jsurr._core.numerics import ranks
 from jsurr._core.numerics.units import standardized
+from jsurr._core.runtime.declarations import takes_padding
 from jsurr.stats._shared import (
     Gapped,
     Mask,
@@ -28,6 +29,7 @@ from jsurr.stats._shared import (
 )
 
 
+@takes_padding
 def mean_step(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     """The mean of |x[t + 1] − x[t]|, in the units of x: Maiwald's "mean distance".
 
@@ -50,6 +52,7 @@ def _mean_of_steps(x: jax.Array, seen: Mask = None) -> jax.Array:
     return spoil(jnp.abs(jnp.diff(levels(x))).mean(where=runs(seen, 2)), finite(x))
 
 
+@takes_padding
 def biggest_jump(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     """The largest |x[t + 1] − x[t]|, in the units of x.
 
@@ -71,6 +74,7 @@ def _biggest_jump(data: Gapped) -> jax.Array:
     return spoil(masked(jnp.abs(jnp.diff(levels(x))), complete).max(), valid)
 
 
+@takes_padding
 def smoothness(x: ArrayLike, *, nan_policy: NanPolicy = "raise") -> jax.Array:
     """`mean_step` over the mean of |x − mean|. The smoother the series, the smaller the value.
 

@@ -57,6 +57,13 @@ def padding_last(x: jax.Array, length: Length | None) -> jax.Array:
     return jnp.where(jnp.broadcast_to(present(x.shape[-1], length), x.shape), x, greatest)
 
 
+class Padded(NamedTuple):
+    """One series in its bucket, as a statistic gets it that is declared to take padding."""
+
+    values: jax.Array
+    length: int
+
+
 class Dft(NamedTuple):
     """The real DFT of exactly `length` samples, along a last axis that holds a bucket.
 

@@ -43,6 +43,17 @@ def declare(null: str | None, **fields: Any) -> Callable[[Function], Function]:
     return mark
 
 
+def takes_padding(statistic: Function) -> Function:
+    """Mark a statistic of this package as one that also takes a `lengths.Padded` series."""
+    vars(statistic)["takes_padding"] = True
+    return statistic
+
+
+def accepts_padding(statistic: Any) -> bool:
+    """Whether a statistic is one of ours with that mark."""
+    return is_own(statistic) and hasattr(root(statistic), "takes_padding")
+
+
 def of(method: Any) -> Declaration | None:
     """What a method declares. A user's function declares nothing, even if it wraps one of ours."""
     return getattr(root(method), "declaration", None) if is_own(method) else None

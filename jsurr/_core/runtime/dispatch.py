@@ -20,6 +20,7 @@ from jax.sharding import Mesh, PartitionSpec
 from jsurr._core import loops
 from jsurr._core.numerics import noise
 from jsurr._core.runtime import blocks, devices, programs, threads, turns
+from jsurr._core.runtime.buckets import Padding
 from jsurr._core.runtime.programs import tracing as tracing
 
 # One call of a compiled program computes up to this many samples, for about this long. That
@@ -52,7 +53,8 @@ class _Pace:
 class Job:
     """Members to compute. `member` is a pytree that maps a key to a pytree of arrays.
 
-    Each of the `measures` is applied to every series in the first of those arrays.
+    Each of the `measures` is applied to every series in the first of those arrays. With
+    `padding`, those series are padded. The measures get them so, and the caller gets them cropped.
     """
 
     key: jax.Array
@@ -62,11 +64,13 @@ class Job:
     mesh: Mesh | None = None
     device: Any = None
     measures: tuple[programs.Staged, ...] = ()
+    padding: Padding | None = None
 
     def traced(self, n: int) -> Any:
         """Members 0 to `n` − 1, or just their measures, as one differentiable computation."""
         arguments = (self.key, self.member, self.measures, n, self.width, self.mesh)
-        return programs.jitted(_all_members, arguments, (3, 4, 5))(*arguments)
+        members = programs.jitted(_all_members, arguments, (3, 4, 5))(*arguments)
+        return members if self.measures else self._cropped(members)
 
     def pieces(self, start: int, stop: int) -> Iterator[Any]:
         """Members `start` to `stop` − 1 in order, stacked, in pairs with their measures."""
@@ -77,7 +81,12 @@ class Job:
         for block, count, out in tasks(first, last, _capacity(self.width, self.samples)):
             offset = block * self.width
             part = slice(max(start - offset, 0), min(stop - offset, count * self.width))
-            yield jax.tree.map(lambda a, part=part: _sliceable(a, self.device)[part], out)
+            yield self._cropped(
+                jax.tree.map(lambda a, part=part: _sliceable(a, self.device)[part], out)
+            )
+
+    def _cropped(self, members: Any) -> Any:
+        return members if self.padding is None else self.padding.crop_first(members)
 
     def _on_threads(self, block: int, last: int, capacity: int) -> Iterator[tuple[int, int, Any]]:
         """XLA runs one program mostly on one core, so each core gets programs of its own."""

@@ -12,18 +12,26 @@ import numpy as np
 from jax.extend import core
 
 from jsurr._core.checks import inputs, options
+from jsurr._core.numerics.lengths import Padded
 from jsurr._core.runtime import declarations, frame
 from jsurr._core.runtime.programs import Outline, Program, Staged, outline, plain_settings, tracing
 
 
-def stage(function: Any, *examples: Any, gradient: bool = False) -> Staged:
-    """`function` as it is now, for arguments like `examples`. It may be asked for a `gradient`."""
+def stage(
+    function: Any, *examples: Any, gradient: bool = False, length: int | None = None
+) -> Staged:
+    """`function` as it is now, for arguments like `examples`. It may be asked for a `gradient`.
+
+    With a `length`, it is a statistic that takes padding, and the example is a whole bucket.
+    """
     shapes = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, _kept(a.dtype)), examples)
     given = tuple(declarations.keywords(function).items())
     plain = all(type(value) in (int, float, str, bool, range) for _, value in given)
     plain = plain and not getattr(function, "args", ()) and not tracing()
     if plain and declarations.is_own(function):  # Ours are pure, so one trace serves for ever.
-        return _own(declarations.root(function), shapes, jax.enable_x64.value, **dict(given))
+        x64 = jax.enable_x64.value
+        return _own(declarations.root(function), shapes, length, x64, **dict(given))
+    function = _told(function, length)
     try:
         staged = _trace(function, shapes, gradient := gradient or tracing())
     except jax.errors.JAXTypeError as error:
@@ -39,10 +47,10 @@ def stage(function: Any, *examples: Any, gradient: bool = False) -> Staged:
     return staged
 
 
-def try_stage(function: Any, *examples: Any) -> Staged | None:
+def try_stage(function: Any, *examples: Any, length: int | None = None) -> Staged | None:
     """Like `stage`, but None for a function in plain NumPy, or one that ignores its arguments."""
     try:
-        staged = stage(function, *examples)
+        staged = stage(function, *examples, length=length)
     except Exception:  # Foreign code can refuse a tracer with any exception,
         return None
     return staged if any(staged.program.listens) else None  # or catch it and return a constant.
@@ -78,8 +86,15 @@ def require_one(surrogate: Any, x: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=256, typed=True)
-def _own(function: Any, shapes: Any, x64: bool, /, **given: Any) -> Staged:
-    return _trace(functools.partial(function, **given), shapes, False)
+def _own(function: Any, shapes: Any, length: int | None, x64: bool, /, **given: Any) -> Staged:
+    return _trace(_told(functools.partial(function, **given), length), shapes, False)
+
+
+def _told(statistic: Any, length: int | None) -> Any:
+    """The statistic as a function of a bucket that holds `length` samples, if that is given."""
+    if length is None:
+        return statistic
+    return lambda values, **given: statistic(Padded(values, length), **given)
 
 
 def _trace(function: Any, shapes: Any, gradient: bool) -> Staged:

@@ -16,6 +16,7 @@ from jsurr._core.checks.record import Record
 from jsurr._core.numerics import noise
 from jsurr._core.runtime import dispatch, staging
 from jsurr._core.runtime import progress as bars
+from jsurr._core.runtime.buckets import Padding
 from jsurr.inference.stages import calibration, pvalues
 from jsurr.inference.stages.plan import require_room
 from jsurr.inference.stages.pvalues import Alternative, Resolution
@@ -179,7 +180,7 @@ def _whole_tests(
         return None
     if x.dtype.kind != "f" or getattr(simulate.program.outputs, "dtype", bool) != x.dtype:
         return None
-    samples = x.size * (n + 1) * (1 if references is None else procedure.m + 1)
+    samples = sampler.x.size * (n + 1) * (1 if references is None else procedure.m + 1)
     if samples > _WHOLE_TEST:
         return None
     for each in (sampler, references or sampler):
@@ -193,6 +194,7 @@ def _whole_tests(
         width=sampler.width,
         axes=first.record.layout.axes,
         gaussianize=procedure.gaussianize,
+        padding=sampler.padding,
     )
     return test, dispatch.Job(key, test, samples, 1, mesh=sampler.mesh, measures=first.staged)
 
@@ -210,12 +212,16 @@ class _Test:
     width: int = field(metadata={"static": True})
     axes: tuple[int, ...] = field(metadata={"static": True})
     gaussianize: bool = field(metadata={"static": True})
+    padding: Padding | None = field(metadata={"static": True})
 
     def __call__(self, key: jax.Array) -> Any:
         process_key, key = jax.random.split(key)
         x = self.process(process_key)
         if self.gaussianize:
             x = gaussianized(key, Record.derived(x), self.axes).x
+        nudged, weights = nudges(x, self.axes)
+        if self.padding is not None:
+            x, nudged = map(self.padding.pad, (x, nudged))
         if self.reference is None:
             member = jax.tree_util.Partial(draw, fitted_to(self.method, x), x)
             series, intact = dispatch.Job(key, member, x.size, self.width).traced(self.n)
@@ -228,7 +234,6 @@ class _Test:
                 return drawing(noise.fold_in(own, jnp.maximum(i, 0)))
 
             series, intact = lax.map(group, jnp.arange(-1, self.n, dtype=jnp.int32))
-        nudged, weights = nudges(x, self.axes)
         series = series.reshape(-1, *x.shape).astype(x.dtype)
         return jnp.concatenate([x[None], nudged, series]), weights, intact.all()
 

@@ -80,7 +80,7 @@ def data_key(key: jax.Array) -> jax.Array:
 
 def jobs(sampler: Sampler, references: Sampler, m: int, measures: Any) -> list[dispatch.Job]:
     """The job whose member 0 is the data's group, and that of the references' groups."""
-    x = sampler.record.x
+    x = sampler.x
     options.affordable(
         f"Calibrating with m={m} surrogates of {x.size:,} samples",
         8 * (m + 1) * x.size * x.dtype.itemsize,
@@ -95,6 +95,7 @@ def jobs(sampler: Sampler, references: Sampler, m: int, measures: Any) -> list[d
             sampler.mesh,
             sampler.device,
             measures,
+            sampler.padding,
         )
         for key, is_data in ((data_key(sampler.key), True), (sampler.key, False))
     ]

@@ -17,6 +17,7 @@ import numpy as np
 from jsurr._core.checks import inputs, options
 from jsurr._core.checks.record import Record
 from jsurr._core.runtime import declarations, dispatch, programs, staging
+from jsurr._core.runtime.buckets import Padding
 from jsurr._core.runtime.programs import Staged
 from jsurr.inference.stages.rounding import Precision, rounding_of
 
@@ -37,17 +38,18 @@ class Statistic:
     """A statistic, ready for one record and its surrogates.
 
     Attributes:
-        staged: Its trace, or None if it runs on the host.
+        staged: Its trace, or None if it runs on the host. With `padding`, it takes padded series.
         observed: Its value on the data.
         rounding: How far the rounding of the data can move that value.
     """
 
-    def __init__(self, function: Any, precision: Precision) -> None:
+    def __init__(self, function: Any, precision: Precision, padding: Padding | None = None) -> None:
         options.function("statistic", function, "jsurr.stats.time_asymmetry")
         record = precision.record
         self.function = _by_position(function, record)
         self.record = record
         self.precision = precision
+        self.padding = padding
         self._wide = self._labelled = False
         self.staged = self._stage()
         if self.staged is not None:
@@ -56,7 +58,7 @@ class Statistic:
                 self.staged = self.staged if self._is_faithful() else None
             elif not options.is_traced((record.exact, self.staged)):
                 with jax.core.eval_context():
-                    faithful = Statistic(function, precision).staged is not None
+                    faithful = Statistic(function, precision, padding).staged is not None
                 if not faithful:
                     inputs.warn(
                         "In 32 bits the statistic differs from its value on x as given, and under "
@@ -75,10 +77,15 @@ class Statistic:
         if self.staged is not None:
             if not options.is_traced(series):
                 series = np.asarray(series).astype(self.precision.dtype, copy=False)
-            return dispatch.each(self.staged, series, self.record.device)
+            return self._traced_on(self.staged, series)
         rows = np.asarray(series).reshape(-1, *self.record.x.shape)
         values = np.stack([self._on_host(s) for s in rows])
         return values.reshape(*series.shape[: series.ndim - self.record.x.ndim], *values.shape[1:])
+
+    def _traced_on(self, staged: Staged, series: Any) -> Any:
+        if self.padding is not None:
+            series = self.padding.pad(series)
+        return dispatch.each(staged, series, self.record.device)
 
     def require_finite(self, values: Any, series: Callable[[int], Any], label: str) -> None:
         """Raise if a row of `values` is not finite where the data's is; `series(i)` gave row i."""
@@ -119,16 +126,22 @@ class Statistic:
             largest = np.abs(np.asarray(precision.x), dtype=float).max()
             if largest * np.finfo(precision.floats).eps > 2:
                 kinds.reverse()  # Ours keep integers apart that floats would merge.
-        examples = [jax.ShapeDtypeStruct(precision.x.shape, kind) for kind in kinds]
-        for example in examples:
-            if (staged := staging.try_stage(function, example)) is not None:
-                return staged
-        return staging.stage(function, examples[0]) if dispatch.tracing() else None
+        padding, shape, length = self.padding, precision.x.shape, None
+        if padding is not None and len(shape) == 1 and declarations.accepts_padding(function):
+            shape, length = padding.shape(shape), padding.length
+        examples = [jax.ShapeDtypeStruct(shape, kind) for kind in kinds]
+        attempts = (staging.try_stage(function, each, length=length) for each in examples)
+        staged = next(filter(None, attempts), None)
+        if staged is None and dispatch.tracing():
+            staged = staging.stage(function, examples[0], length=length)
+        if staged is None or padding is None or length is not None:
+            return staged
+        return padding.cropping(staged)
 
     def _observe(self, staged: Staged) -> tuple[Any, Any]:
         x, (nudged, weights) = self.precision.x.astype(self.precision.dtype), self.precision.nudged
         xp: Any = jnp if dispatch.tracing() else np
-        measure = functools.partial(dispatch.each, staged, device=self.record.device)
+        measure = functools.partial(self._traced_on, staged)
         smooth = jnp.issubdtype(staged.program.outputs.dtype, jnp.floating)
         if smooth and staged.program.inputs[0].dtype.kind == "f":
             values = measure(xp.concatenate([xp.asarray(x, nudged.dtype)[None], nudged]))

@@ -1,6 +1,7 @@
 """Measuring a user's statistics on the surrogates of a user's method, and keeping only those."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -81,16 +82,24 @@ class Trial:
         key = options.key(key)
         if procedure.gaussianize:
             record = gaussianized(key, record, declarations.keywords(procedure.method).get("axis"))
-        placement = {"mesh": mesh, "block_size": procedure.block_size}
+        sampler = functools.partial(
+            Sampler, record=record, mesh=mesh, block_size=procedure.block_size
+        )
         self.procedure = procedure
         self.record = record
-        self.sampler = Sampler(jax.random.clone(key), record, procedure.method, **placement)
+        self.sampler = sampler(jax.random.clone(key), method=procedure.method)
         self.references = None
         if procedure.reference is not None:
             with inputs.said_already():
-                self.references = Sampler(key, record, procedure.reference, **placement)
+                pads = self.sampler.padding is not None
+                self.references = sampler(key, method=procedure.reference, pads=pads)
+                if pads and self.references.padding is None:  # They share one program.
+                    self.sampler = sampler(self.sampler.key, method=procedure.method, pads=False)
         precision = Precision(record, _dtype(self.sampler))
-        self.measures = [Statistic(function, precision) for function in listed(procedure.statistic)]
+        padding = self.sampler.padding
+        self.measures = [
+            Statistic(function, precision, padding) for function in listed(procedure.statistic)
+        ]
         self.staged = tuple(each.staged for each in self.measures if each.staged is not None)
 
     def require_room(self, n: int) -> None:
@@ -221,7 +230,7 @@ def _coordinates(
 
 def _dtype(sampler: Sampler) -> np.dtype:
     """The type that holds both the data and its surrogates, which must be single arrays."""
-    staged, x = sampler.staged, sampler.record.x
+    staged, x = sampler.staged, sampler.x
     if isinstance(staged, programs.Staged):
         drawn = staging.require_one(staged.program.outputs, x)
     elif x.dtype.kind != "f" or declarations.option(sampler.method, "return_info"):
