@@ -13,6 +13,7 @@ from jsurr.inference.questions.correlation import CorrelationTestResult, correla
 from jsurr.inference.questions.nonlinearity import NonlinearityTestResult, nonlinearity_test
 from jsurr.inference.questions.rates import RejectionRate, rejection_rate
 from jsurr.inference.questions.shifting import ShiftTestResult, shift_test
+from jsurr.inference.questions.studies import StudyResult, study
 from jsurr.inference.questions.surrogates import compare, surrogate_test
 from jsurr.inference.stages.corrections import Clusters
 from jsurr.inference.stages.result import SurrogateTestResult
@@ -64,6 +65,7 @@ __all__ = [
     "RadiusCurve",
     "RejectionRate",
     "ShiftTestResult",
+    "StudyResult",
     "SurrogateTestResult",
     "aaft",
     "anneal",
@@ -118,6 +120,7 @@ __all__ = [
     "spectral_error",
     "standardize",
     "stats",
+    "study",
     "surrogate_test",
     "taaft",
     "tftd",

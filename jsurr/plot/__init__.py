@@ -8,6 +8,7 @@ its median and the band that holds 95 % of it.
 from jsurr.plot._methods import convergence, fields
 from jsurr.plot._results import null_distribution, significance
 from jsurr.plot._series import autocorrelation, histogram, overview, series, spectrum
+from jsurr.plot._studies import study
 
 __all__ = [
     "autocorrelation",
@@ -19,4 +20,5 @@ __all__ = [
     "series",
     "significance",
     "spectrum",
+    "study",
 ]

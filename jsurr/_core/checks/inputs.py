@@ -24,7 +24,7 @@ else:  # `help` would spell NumPy's union out in full; it prints a builtin by it
 
 Array: TypeAlias = jax.Array | np.ndarray
 
-_QUIET = contextvars.ContextVar("quiet", default=False)
+_COLLECTED: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("said", default=None)
 _PACKAGE = str(Path(__file__).parents[2])
 _GAP_REMEDY = "Fill or cut out the gaps first, or draw the surrogates with jsurr.with_gaps."
 _FINITE_REMEDY = "Replace it with a finite number."
@@ -32,7 +32,9 @@ _FINITE_REMEDY = "Replace it with a finite number."
 
 def warn(message: str) -> None:
     """Issue a warning that points at the first caller outside this package."""
-    if _QUIET.get():
+    said = _COLLECTED.get()
+    if said is not None:
+        said.append(message)
         return
     level = 1
     frame: FrameType | None = inspect.currentframe()
@@ -42,16 +44,22 @@ def warn(message: str) -> None:
 
 
 @contextlib.contextmanager
-def said_already() -> Iterator[None]:
-    """Keep this package quiet in this thread, while it repeats work that has drawn its warnings.
+def collected() -> Iterator[list[str]]:
+    """Gather this package's warnings in this thread into a list, and issue none.
 
     Python's filters are left alone, since all threads share them.
     """
-    token = _QUIET.set(True)
+    said: list[str] = []
+    token = _COLLECTED.set(said)
     try:
-        yield
+        yield said
     finally:
-        _QUIET.reset(token)
+        _COLLECTED.reset(token)
+
+
+def said_already() -> contextlib.AbstractContextManager[object]:
+    """Keep this package quiet in this thread, while it repeats work that has drawn its warnings."""
+    return collected()
 
 
 def is_visible(x: Any) -> bool:
