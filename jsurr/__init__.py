@@ -15,6 +15,8 @@ from jsurr.inference.questions.rates import RejectionRate, rejection_rate
 from jsurr.inference.questions.shifting import ShiftTestResult, shift_test
 from jsurr.inference.questions.studies import StudyResult, study
 from jsurr.inference.questions.surrogates import compare, surrogate_test
+from jsurr.inference.questions.trend.front import trend_test
+from jsurr.inference.questions.trend.result import TrendTestResult
 from jsurr.inference.stages.corrections import Clusters
 from jsurr.inference.stages.result import SurrogateTestResult
 from jsurr.labelling import relabel
@@ -67,6 +69,7 @@ __all__ = [
     "ShiftTestResult",
     "StudyResult",
     "SurrogateTestResult",
+    "TrendTestResult",
     "aaft",
     "anneal",
     "audit",
@@ -127,6 +130,7 @@ __all__ = [
     "tftd_aaft",
     "tftd_iaaft",
     "tfts",
+    "trend_test",
     "twin",
     "wiaaft",
     "with_gaps",

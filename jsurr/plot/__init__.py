@@ -9,6 +9,7 @@ from jsurr.plot._methods import convergence, fields
 from jsurr.plot._results import null_distribution, significance
 from jsurr.plot._series import autocorrelation, histogram, overview, series, spectrum
 from jsurr.plot._studies import study
+from jsurr.plot._trends import trend
 
 __all__ = [
     "autocorrelation",
@@ -21,4 +22,5 @@ __all__ = [
     "significance",
     "spectrum",
     "study",
+    "trend",
 ]

@@ -93,13 +93,7 @@ def significance(
             "Use null_distribution for a single number, or draw a slice of result.adjusted()."
         )
     scales = _scales(result, coordinates)
-    if correction is None:
-        pvalue = np.asarray(result.pvalue)
-    elif options.choice("correction", correction, [*filter(None, _CORRECTIONS)]) == "clusters":
-        found = result.clusters()
-        pvalue = np.append(found.pvalue, 1)[found.labels]
-    else:
-        pvalue = result.adjusted(correction)  # type: ignore[arg-type]
+    pvalue = _corrected(result, correction)
     marked, ax = pvalue <= alpha, axes_or_new(ax)
     rule = f"{_CORRECTIONS[correction]} ≤ {alpha:g}"
     if result.names is not None:
@@ -113,6 +107,15 @@ def significance(
         count = f"{marked.sum():,} of {(~np.isnan(observed)).sum():,}"
         ax.set_title(f"dots: {rule} ({count})", loc="right", fontsize="small")
     return ax
+
+
+def _corrected(result: SurrogateTestResult, correction: Correction) -> np.ndarray:
+    if correction is None:
+        return np.asarray(result.pvalue)
+    if options.choice("correction", correction, [*filter(None, _CORRECTIONS)]) == "clusters":
+        found = result.clusters()
+        return np.append(found.pvalue, 1)[found.labels]
+    return result.adjusted(correction)  # type: ignore[arg-type]
 
 
 def _values(result: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -30,11 +30,12 @@ _RED_IN_WHITE = [
 ]
 _LONG_MEMORY = [_Kind(bend=0, exponent=d) for d in (0.2, 0.3, 0.4, 0.5)]
 _BEND, _FLOOR, _EXPONENT = np.array(_WHITE + _RED + _RED_IN_WHITE + _LONG_MEMORY).T
+KINDS = len(_BEND)
 
 # Noises that look almost white from step to step, yet drift as a trend does.
 _HIDDEN = (_BEND <= 2) & (_EXPONENT > 0) & ((_FLOOR > 0) | (_EXPONENT < 1))
 # Random walks and strong long memory, under which the test rejects too often.
-_WANDERING = (_BEND == 0) & (_EXPONENT >= 0.3) & (_FLOOR < 0.1)
+_WANDERING = (_BEND == 0) & (_EXPONENT >= 0.3) & (_FLOOR == 0)
 
 # The prior. White noise counts as this many of the others, which keeps the power on it.
 _WHITE_WEIGHT = 36.0
@@ -106,12 +107,13 @@ def simulate(key: jax.Array, noises: Noises, weights: jax.Array) -> jax.Array:
     `weights` is (cells, kinds). `noises` serves all cells, or has an entry for each.
     """
     cells, dtype = len(weights), weights.dtype
-    uniform = noise.uniform(key, cells * (COUNT + 1), dtype).reshape(cells, COUNT + 1)
-    normal = 2**0.5 * jax.lax.erf_inv(2 * uniform[:, 1:] - 1 + jnp.finfo(dtype).eps)
+    keys = noise.split(key)
+    shocks = normal(keys[0], cells * COUNT, dtype).reshape(cells, COUNT)
     # The error already allows for the doubt among the noises. Drawing by the plain weights would
     # count that doubt twice, and reject too seldom.
     ladder = jnp.cumsum(weights**2, 1)
-    kinds = (ladder[:, :-1] <= uniform[:, :1] * ladder[:, -1:]).sum(1)
+    rung = noise.uniform(keys[1], cells, dtype) * ladder[:, -1]
+    kinds = (ladder[:, :-1] <= rung[:, None]).sum(1)
 
     def one(noises: Noises, kind: jax.Array, shocks: jax.Array) -> jax.Array:
         precision = noises.precision[kind]
@@ -119,4 +121,10 @@ def simulate(key: jax.Array, noises: Noises, weights: jax.Array) -> jax.Array:
         return found.slope / found.error
 
     shared = noises.line.ndim == 1
-    return jax.vmap(one, (None if shared else 0, 0, 0))(noises, kinds, normal)
+    return jax.vmap(one, (None if shared else 0, 0, 0))(noises, kinds, shocks)
+
+
+def normal(key: jax.Array, count: int, dtype: jnp.dtype) -> jax.Array:
+    """Standard normal numbers from the quick hash."""
+    centred = 2 * noise.uniform(key, count, dtype) - 1 + jnp.finfo(dtype).eps
+    return 2**0.5 * jax.lax.erf_inv(centred)
