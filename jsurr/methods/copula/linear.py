@@ -20,7 +20,7 @@ from jsurr.methods.models import lattice
 dot = functools.partial(jnp.matmul, precision=lax.Precision.HIGHEST)
 
 # The value, slope and curvature at each end decide how much a Fourier transform leaks.
-_PINNED = 3
+PINNED = 3
 
 
 def cut(y: jax.Array, length: Length | None) -> jax.Array:
@@ -73,7 +73,7 @@ def redraw(
     partial: jax.Array, g: jax.Array, innovations: jax.Array, length: Length | None = None
 ) -> jax.Array:
     """The series that has these innovations, conditioned on starting and ending as `g` does."""
-    rows, n, k = lattice.predictors(partial), len(g), min(_PINNED, len(partial))
+    rows, n, k = lattice.predictors(partial), len(g), min(PINNED, len(partial))
     start = _start(rows)
 
     def colour(e: jax.Array) -> jax.Array:
@@ -102,16 +102,16 @@ def redraw(
     return cut(free + dot(weights, responses), length)
 
 
-def solve(matrix: jax.Array, vector: jax.Array) -> jax.Array:
-    """`matrix`⁻¹ `vector` for a small positive definite matrix, by Gauss–Jordan elimination."""
-    index = jnp.arange(len(vector), dtype=jnp.int32)
+def solve(matrix: jax.Array, right: jax.Array) -> jax.Array:
+    """`matrix`⁻¹ `right` for a small positive definite matrix, by Gauss–Jordan elimination."""
+    index = jnp.arange(len(right), dtype=jnp.int32)
 
     def eliminate(table: jax.Array, i: jax.Array) -> tuple[jax.Array, None]:
         row = table[i][None] / table[i, i]
         return jnp.where((index == i)[:, None], row, table - table[:, i][:, None] * row), None
 
-    table = jnp.concatenate([matrix, vector[:, None]], 1)
-    return lax.scan(eliminate, table, index)[0][:, -1]
+    table = jnp.concatenate([matrix, right.reshape(len(right), -1)], 1)
+    return lax.scan(eliminate, table, index)[0][:, len(right) :].reshape(right.shape)
 
 
 def _start(rows: jax.Array) -> jax.Array:
