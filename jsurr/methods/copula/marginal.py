@@ -92,8 +92,14 @@ def usual_heights(n: int) -> np.ndarray:
     return (scores[3:] - scores[:-3]) / 3
 
 
-def describe(x: jax.Array) -> tuple[Cells, Sorted]:
-    """The cells of a series of floats, in which NaN is a gap."""
+def hides(x: np.ndarray, length: int) -> bool:
+    """Whether gaps or ties hide any latent value of the first `length` samples of `x`."""
+    counts = np.unique(x[:length], return_counts=True)[1]
+    return bool(np.isnan(x[:length]).any() or counts[counts > 1].sum() > _FEW_TIES * length)
+
+
+def describe(x: jax.Array, ties: bool = True) -> tuple[Cells, Sorted]:
+    """The cells of a series of floats, in which NaN is a gap. Without `ties`, none is looked for."""
     n, gap = len(x), jnp.isnan(x)
     index, count = ranks.positions(x), jnp.maximum((~gap).sum(dtype=jnp.int32), 1)
     order = ranks.argsort(jnp.where(gap, jnp.inf, x))
@@ -101,6 +107,13 @@ def describe(x: jax.Array) -> tuple[Cells, Sorted]:
     span = lax.stop_gradient(values[-1] / 2 - values[0] / 2)
     span = jnp.where(span > 0, span, 1)
     v = (values / 2 - lax.stop_gradient(values[count // 2]) / 2) / span
+
+    if not ties:
+        steps, slopes = _steps(ranks.take(v, ranks.place(index, order)), _knots(v, count))
+        cells = Cells(steps, steps, _normalized(slopes, gap), gap, gap, gap)
+        order = ranks.take(order, jnp.minimum(index, count - 1))
+        nothing = jnp.zeros_like(v)
+        return cells, Sorted(order, values, nothing, nothing[0], jnp.zeros(2, bool))
 
     first, last = ranks.run_bounds(values[1:] != values[:-1])
     last = jnp.minimum(last, count - 1)
@@ -129,8 +142,7 @@ def describe(x: jax.Array) -> tuple[Cells, Sorted]:
     steps, slopes = jax.vmap(_steps, (0, None))(jnp.stack([lower, upper]), knots)
     rise = jnp.maximum(steps[1] - steps[0], 0)
     slopes = jnp.where(rise.sum(1, keepdims=True) > 1e-3, rise, slopes[0])
-    slopes = jnp.where((gap | bottom_at | top_at)[:, None], 0, slopes)
-    slopes /= lax.stop_gradient(jnp.maximum(slopes.sum(1, keepdims=True), _NO_WIDTH))
+    slopes = _normalized(slopes, gap | bottom_at | top_at)
     cells = Cells(steps[0], steps[1], slopes, bottom_at | gap, top_at | gap, tied_at | gap)
     order = ranks.take(order, jnp.minimum(index, count - 1))
     censored = jnp.stack([bottom.any(), top.any()])
@@ -144,6 +156,11 @@ def curve(listed: Sorted, lower: jax.Array, upper: jax.Array) -> Curve:
     frozen = lax.stop_gradient(scores)
     scores = lax.cummax(frozen) + (scores - frozen)  # Rounding must not break the order.
     return Curve(scores, listed.values, listed.resolution, listed.censored)
+
+
+def _normalized(slopes: jax.Array, is_open: jax.Array) -> jax.Array:
+    slopes = jnp.where(is_open[:, None], 0, slopes)
+    return slopes / lax.stop_gradient(jnp.maximum(slopes.sum(1, keepdims=True), _NO_WIDTH))
 
 
 def _resolution(v: jax.Array) -> jax.Array:

@@ -76,11 +76,18 @@ def checked_order(data: Data, max_order: int | None) -> int:
     return order
 
 
-def fit(x: jax.Array, *, max_order: int, length: Length | None = None, **_: object) -> Model:
-    """The model of a process shaped (channels, time), in which NaN is a gap."""
+def fit(
+    x: jax.Array, *, max_order: int, length: Length | None = None, hides: bool = True, **_: object
+) -> Model:
+    """The model of a process shaped (channels, time), in which NaN is a gap.
+
+    `hides=False` promises that `marginal.hides` is false of every channel, and compiles less.
+    """
     x = x.astype(float_dtype(x.dtype))
     exists = lengths.present(x.shape[1], x.shape[1] if length is None else length)[None]
-    cells, listed = loops.vectorize(marginal.describe, jnp.where(exists, x, jnp.nan))
+    cells, listed = loops.vectorize(
+        lambda y: marginal.describe(y, hides), jnp.where(exists, x, jnp.nan)
+    )
     cells = cells._replace(hidden=cells.hidden & exists)
     # Were the random numbers the same for all data, their accidents would be a bias.
     key = jax.random.key(0, impl="threefry2x32")
@@ -98,9 +105,10 @@ def fit(x: jax.Array, *, max_order: int, length: Length | None = None, **_: obje
         return moved[0] - state.latent, moved[1]
 
     def improve(state: _State, i: jax.Array) -> _State:
-        still = (jnp.zeros_like(x), state.velocity)
-        change, velocity = loops.when(needed, lambda: draw_hidden(state, i), still)
-        state = state._replace(latent=state.latent + change, velocity=velocity)
+        if hides:
+            still = (jnp.zeros_like(x), state.velocity)
+            change, velocity = loops.when(needed, lambda: draw_hidden(state, i), still)
+            state = state._replace(latent=state.latent + change, velocity=velocity)
         return loops.vectorize(lambda a: _refit(a[0], a[1], dither, length), (cells, state))
 
     def one_round(state: _State, i: jax.Array) -> tuple[_State, None]:
@@ -109,7 +117,8 @@ def fit(x: jax.Array, *, max_order: int, length: Length | None = None, **_: obje
     uniform = noise.uniform(noise.fold_in(key, 1), x.size, x.dtype).reshape(x.shape)
     state = loops.vectorize(lambda a: _first_guess(a[0], a[1], max_order), (cells, uniform))
     state = state._replace(latent=jnp.where(exists, state.latent, 0))
-    state = loops.scan(one_round, state, 2 + jnp.arange(_ROUNDS_IF_HIDDEN, dtype=jnp.int32))[0]
+    rounds = jnp.arange(_ROUNDS_IF_HIDDEN if hides else _ROUNDS, dtype=jnp.int32)
+    state = loops.scan(one_round, state, 2 + rounds)[0]
     curve = loops.vectorize(lambda a: marginal.curve(a[0], *_edges(*a[1:])), (listed, cells, state))
     return Model(state.latent, state.partial, curve, state.rows, state.velocity)
 

@@ -4,7 +4,7 @@ Any partial autocorrelations inside (−1, 1) make a stationary process. The ord
 have no such margin: rounded to float32, those of a sharp spectrum can make an explosive one.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,14 @@ from jax import lax
 
 from jsurr._core import loops
 from jsurr._core.numerics.lengths import Length
+
+
+class Stages(NamedTuple):
+    """What each lag adds to a fit. Row m of the errors belongs to lag m + 1."""
+
+    partial: jax.Array
+    forward: jax.Array  # What the lags up to this one leave of each sample.
+    backward: jax.Array  # What the nearer lags leave of the sample at this one.
 
 
 def fit(z: jax.Array, order: int, estimator: str, length: Length | None = None) -> jax.Array:
@@ -22,12 +30,17 @@ def fit(z: jax.Array, order: int, estimator: str, length: Length | None = None) 
     Yule–Walker equations, without squaring their condition number. From `length` on, `z` is zero
     padding.
     """
+    return stages(z, order, estimator, length).partial
+
+
+def stages(z: jax.Array, order: int, estimator: str, length: Length | None = None) -> Stages:
+    """`fit`, with the prediction errors of every order."""
     eps, burg = float(jnp.finfo(z.dtype).eps), estimator == "burg"
     z = z if burg else jnp.pad(z, (0, order))
     t = jnp.arange(len(z), dtype=jnp.int32)
     end = len(z) if length is None else length
 
-    def stage(errors: tuple[jax.Array, jax.Array], lag: jax.Array) -> tuple[Any, jax.Array]:
+    def stage(errors: tuple[jax.Array, jax.Array], lag: jax.Array) -> tuple[Any, Stages]:
         forward, backward = errors[0], jnp.pad(errors[1][:-1], (1, 0))
         if burg:
             inside = (t >= lag) & (t < end)
@@ -38,7 +51,8 @@ def fit(z: jax.Array, order: int, estimator: str, length: Length | None = None) 
         left = power > (8 * eps) ** 2
         k = jnp.where(left, 2 * (forward * backward).mean() / jnp.where(left, power, 1), 0)
         k = jnp.clip(k, eps - 1, 1 - eps)
-        return (forward - k * backward, backward - k * forward), k
+        remaining = forward - k * backward
+        return (remaining, backward - k * forward), Stages(k, remaining, backward)
 
     return loops.scan(stage, (z, z), jnp.arange(1, order + 1, dtype=jnp.int32))[1]
 

@@ -5,6 +5,7 @@ surrogates are rough: a few steps of `iaaft` on the whole bucket, padding includ
 """
 
 import functools
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -15,34 +16,61 @@ from jsurr._core import loops
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import Array
 from jsurr._core.numerics import noise, spectra
-from jsurr.inference.questions.nonlinear import measures
+from jsurr.inference.questions.nonlinear import measures, references
+from jsurr.inference.questions.nonlinear.reading import Series
 from jsurr.inference.questions.nonlinear.references import References
 from jsurr.inference.questions.nonlinear.scores import Scored
+from jsurr.inference.stages.plan import Plan
+from jsurr.methods.copula import marginal
 
-SURROGATES = 9
+_SURROGATES = 9
 # Calibration allows for the bias that is left, and more iterations gain no power.
 _ITERATIONS = 3
 # So much of each record is kept, to check that the references resemble the data.
-KEPT_SAMPLES = 2048
+_KEPT_SAMPLES = 2048
 
 
-class Battery(NamedTuple):
+class Outcome(NamedTuple):
+    scores: Array  # A row for the data and one for each reference, and a column for each name.
+    names: tuple[str, ...]
+    references: Array  # The first normal scores of each reference.
+
+
+class _Battery(NamedTuple):
     record: Scored
     references: References
-    is_data: Array | np.bool_ = np.False_  # Then `draw` takes the record itself.
+    data_key: Array  # The member with this key takes the data, so that one program serves both.
 
 
-class Group(NamedTuple):
-    statistics: Array  # A row for the record, and one for each of its surrogates.
-    start: Array  # The first scores of the record.
+def elements(series: Series) -> int:
+    """How much is kept of each reference, in the statistics of a `Plan`."""
+    return (1 + _SURROGATES) * len(measures.SIDES) + min(len(series.values), _KEPT_SAMPLES) // 4
 
 
-def draw(battery: Battery, key: jax.Array) -> Group:
-    """The statistics of a reference record, or of the data, and of its surrogates."""
+def run(plan: Plan, series: Series) -> Outcome:
+    """Score the data and `plan.n` references against surrogates of their own."""
+    record = series.scored
+    traced = options.is_traced(record)
+    values = series.values
+    if series.seasonal:
+        values = (jnp if traced else np).where(record.present, record.z, np.nan)
+    fitted = references.fit(
+        values, record.length, hides=traced or marginal.hides(values, record.length)
+    )
+    battery = _Battery(record, fitted, jax.random.key_data(jax.random.fold_in(plan.key, 0)))
+    samples = (1 + _SURROGATES) * len(values)
+    statistics, starts = replace(plan, n=plan.n + 1).simulate(_draw, battery, samples=samples)
+    names = measures.names(None if traced else int(record.delay))
+    return Outcome(series.spoiled(_scores(statistics)), names, starts[1:])
+
+
+def _draw(battery: _Battery, key: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The statistics of a record and then of each of its surrogates, and its first scores."""
     record = battery.record
     size = len(record.z)
-    white = noise.uniform(key, (1 + SURROGATES) * size, record.z.dtype).reshape(-1, size) - 0.5
-    z = record.arranged(jnp.where(battery.is_data, record.z, battery.references.draw(white[0])))
+    white = noise.uniform(key, (1 + _SURROGATES) * size, record.z.dtype).reshape(-1, size) - 0.5
+    is_data = (jax.random.key_data(key) == battery.data_key).all()
+    z = record.arranged(jnp.where(is_data, record.z, battery.references.draw(white[0])))
     amplitudes = spectra.amplitude(jnp.fft.rfft(z))
 
     def improve(series: jax.Array, _: jax.Array) -> jax.Array:
@@ -51,10 +79,10 @@ def draw(battery: Battery, key: jax.Array) -> Group:
 
     surrogates = loops.repeat(improve, white[1:], _ITERATIONS)
     measure = functools.partial(measures.measure, record=record)
-    return Group(jax.vmap(measure)(jnp.concatenate([z[None], surrogates])), z[:KEPT_SAMPLES])
+    return jax.vmap(measure)(jnp.concatenate([z[None], surrogates])), z[:_KEPT_SAMPLES]
 
 
-def scores(statistics: Array) -> Array:
+def _scores(statistics: Array) -> Array:
     """Each record's evidence, shaped (records, statistics), from the stacked rows of its group.
 
     A record's surrogates are few, so their variance is half pooled with that of the others.

@@ -4,6 +4,7 @@ The model is that of `gaussian_copula`. Only the ranks of a reference count, so 
 function is left out, and what does not depend on the key is worked out once.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -30,11 +31,14 @@ class References(NamedTuple):
         return free + dot(self.ends - dot(self.probes, free), self.responses)
 
 
-@jax.jit
-def fit(x: jax.Array, length: jax.Array) -> References:
-    """The references for the first `length` values of `x`, in which NaN is a gap."""
+@functools.partial(jax.jit, static_argnames="hides")
+def fit(x: jax.Array, length: jax.Array, *, hides: bool) -> References:
+    """The references for the first `length` values of `x`, in which NaN is a gap.
+
+    Without `hides`, it is known to have neither gaps nor ties, and far less is compiled.
+    """
     size = len(x)
-    found = model.fit(x[None], max_order=min(16, size // 10), length=length)
+    found = model.fit(x[None], max_order=min(16, size // 10), length=length, hides=hides)
     latent = found.latent[0]
     rows = lattice.predictors(found.partial[0])
 

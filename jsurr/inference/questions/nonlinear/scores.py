@@ -43,6 +43,8 @@ class Scored(NamedTuple):
     z: Array  # Zero where there is no sample.
     present: Array
     season: Array  # Numbered from 0, and one more than the last where there is no sample.
+    in_season: Array  # The number of samples in the season of each place.
+    varies: Array  # Whether they differ.
     order: Array  # The places in ascending order of season, and then of value.
     bridge: Bridge
     memory: Array  # The autocorrelation of the scores at lag 1.
@@ -61,21 +63,26 @@ class Scored(NamedTuple):
         return self.bridge(ranks.place(ascending, self.ordered(y)))
 
 
-def scored(x: Array, season: Array, length: int, dtype: np.dtype) -> Scored:
+def scored(x: Array, season: Array, length: int) -> Scored:
     """The scores of `x`, which fills a bucket and has NaN for its gaps and its padding."""
     xp = jnp if options.is_traced((x, season)) else np
+    dtype = x.dtype
     present = ~xp.isnan(x)
-    season = xp.where(present, season, season.max() + 1).astype(np.int32)
+    season = xp.where(present, season, np.iinfo(np.int32).max)
     values = xp.where(present, x, 0)
     order = xp.lexsort((values, season)).astype(np.int32)
+
+    rank = xp.argsort(order)
 
     new_season = _changes(xp, season[order])
     first, last = _runs(xp, new_season)
     lowest, highest = _runs(xp, new_season | _changes(xp, values[order]))
     # Equal values share the score of their mean rank.
-    share = (lowest + highest - 2 * first + 1).astype(dtype) / (2 * (last - first + 1)).astype(dtype)
+    share = (lowest + highest - 2 * first + 1).astype(dtype) / (2 * (last - first + 1)).astype(
+        dtype
+    )
     ndtri = scipy.special.ndtri if xp is np else jax.scipy.special.ndtri
-    z = xp.where(present, ndtri(share)[xp.argsort(order)], 0)
+    z = xp.where(present, ndtri(share)[rank], 0)
     count = xp.maximum(present.sum(), 1).astype(dtype)
     z = xp.where(present, z - z.sum() / count, 0)
     z = z / xp.sqrt(xp.square(z).sum() / count + 1e-12)
@@ -86,7 +93,9 @@ def scored(x: Array, season: Array, length: int, dtype: np.dtype) -> Scored:
     return Scored(
         z=z.astype(dtype),
         present=present,
-        season=season,
+        season=(xp.cumsum(new_season, dtype=np.int32) - 1)[rank],
+        in_season=(last - first + 1).astype(dtype)[rank],
+        varies=(highest - lowest < last - first)[rank],
         order=order,
         bridge=_bridge(xp, present, memory),
         memory=memory,

@@ -9,7 +9,7 @@ import numpy as np
 
 def stacked(rows: Sequence[jax.Array]) -> jax.Array:
     """`jnp.stack(rows)` in one kernel. For a true stack XLA compiles one for each row."""
-    which = jnp.arange(len(rows), dtype=jnp.int32)[:, None]
+    which = np.arange(len(rows))[:, None]
     table = rows[0][None]
     for k, row in enumerate(rows[1:], 1):
         table = jnp.where(which == k, row[None], table)
