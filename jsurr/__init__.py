@@ -10,7 +10,12 @@ from jsurr._core.loops import Info
 from jsurr.inference import _released as _released
 from jsurr.inference.diagnostics.auditing import Audit, audit
 from jsurr.inference.questions.correlation import CorrelationTestResult, correlation_test
-from jsurr.inference.questions.nonlinearity import NonlinearityTestResult, nonlinearity_test
+from jsurr.inference.questions.nonlinear.diagnosis import Diagnosis
+from jsurr.inference.questions.nonlinear.explanations import diagnose
+from jsurr.inference.questions.nonlinear.nonlinearity import (
+    NonlinearityTestResult,
+    nonlinearity_test,
+)
 from jsurr.inference.questions.rates import RejectionRate, rejection_rate
 from jsurr.inference.questions.shifting import ShiftTestResult, shift_test
 from jsurr.inference.questions.studies import StudyResult, study
@@ -61,6 +66,7 @@ __all__ = [
     "AutoregressiveFit",
     "Clusters",
     "CorrelationTestResult",
+    "Diagnosis",
     "GaussianCopulaFit",
     "Info",
     "NonlinearityTestResult",
@@ -84,6 +90,7 @@ __all__ = [
     "cycle_shuffle",
     "datasets",
     "dfs",
+    "diagnose",
     "ensemble",
     "fit_autoregressive",
     "fit_gaussian_copula",

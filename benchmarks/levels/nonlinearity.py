@@ -1,83 +1,215 @@
-"""The level, the power and the speed of `nonlinearity_test`, and its verdicts on real records."""
+"""The level and the power of `nonlinearity_test` and `diagnose`, beside BDS and RESET."""
 
-import functools
-from typing import Any
+import warnings
+import zlib
+from collections.abc import Iterator
 
 import jax
 import numpy as np
 
 import jsurr
-from benchmarks import common, nulls, simulation
+from benchmarks import common
 from benchmarks.common import Run
-from benchmarks.simulation import KEY
+from benchmarks.levels import explanations as models
+from benchmarks.levels.explanations import Model
 
-REFERENCES = 19  # The fewest that can reject at 5 %.
+VERDICTS = ("independent", "linear", "non-gaussian", "volatility", "nonlinear")
+NULLS = models.INDEPENDENT | models.LINEAR
+GROUPS = (
+    models.INDEPENDENT,
+    models.LINEAR,
+    models.NON_GAUSSIAN,
+    models.VOLATILITY,
+    models.NONLINEAR,
+)
+_MOST_LAGS = 12
 
 
-def rates(run: Run, name: str, model: Any, tests: int) -> list[Any]:
-    """How often the test rejects, and how many of those rejections carry a caution."""
-    draw = jax.jit(model)
+def simulated(run: Run, name: str, model: Model, length: int) -> Iterator[tuple]:
+    """Keys and series, which differ from model to model and from length to length."""
+    seed = zlib.crc32(f"{name} {length} {run.options.seed}".encode()) >> 1
+    rng = np.random.default_rng(seed)
+    for i in range(run.tests(400)):
+        yield jax.random.fold_in(jax.random.key(seed), i), model(rng, length).astype(np.float32)
 
-    def one(i: int) -> list[bool]:
-        process_key, key = jax.random.split(
-            jax.random.fold_in(jax.random.key(sum(name.encode())), i)
-        )
-        result = jsurr.nonlinearity_test(key, draw(process_key), n=REFERENCES)
-        return [rejects := result.pvalue <= 0.05, rejects and bool(result.warnings)]
 
-    found = run.cached(f"battery-{name}-{tests}", lambda: [one(i) for i in range(tests)])
-    return [
-        name,
-        tests,
-        f"{100 * found[:, 0].mean():.1f}",
-        f"{found[:, 1].sum()} of {found[:, 0].sum()}",
-    ]
+def rejected(run: Run, name: str, model: Model, length: int, **options: int) -> float:
+    results = (
+        jsurr.nonlinearity_test(key, x, n=run.options.n, **options)
+        for key, x in simulated(run, name, model, length)
+    )
+    return 100 * float(np.mean([result.pvalue <= 0.05 for result in results]))
 
 
 def level(run: Run) -> None:
-    common.heading(f"nonlinearity_test with n={REFERENCES} on 512 samples of linear noise")
-    studied = [*simulation.NULLS, "AR(1)", "AR(1)³"]
-    models = {name: simulation.MODELS[name][0] for name in studied} | nulls.HELD_OUT
-    models["M3 with other keys"] = models["M3"]  # The worst row is as likely luck as a fault.
-    rows = (rates(run, name, model, run.tests(400)) for name, model in models.items())
-    common.table(["model", "tests", "rejected (%)", "with a caution"], rows)
+    """`verdicts` has the lengths that fill a bucket."""
+    common.heading(f"nonlinearity_test: % of {run.tests(400)} linear series that are rejected")
+    rates = []
+
+    def row(name: str, model: Model) -> list:
+        seasonal = models.seasonal(model, mean=1.5, spread=0.7)
+        rates.append(
+            [
+                rejected(run, name, model, 100),
+                rejected(run, name, model, 193),
+                rejected(run, name, models.with_gaps(model), 250),
+                rejected(run, name, seasonal, 240, period=models.PERIOD),
+            ]
+        )
+        return [name, *rates[-1]]
+
+    def rows() -> Iterator[list]:
+        yield from (row(name, model) for name, model in NULLS.items())
+        yield ["all", *np.mean(rates, 0)]
+
+    common.table(["model", "N = 100", "N = 193", "250, gaps", "240, seasons"], rows())
 
 
 def power(run: Run) -> None:
-    common.heading("The same on series that break the null hypothesis")
+    """It also runs on a release that has no `diagnose`."""
+    common.heading(f"nonlinearity_test: % of {run.tests(400)} series that are rejected")
+    names = ("threshold AR", "bilinear", "Hénon in as much noise", "Lorenz in 70 % noise")
+    alternatives = {name: models.NONLINEAR[name] for name in names}
+    alternatives["AR(1)²"] = models.HARD["AR(1)²"]
+    length = run.options.length
+    rows = ([name, rejected(run, name, model, length)] for name, model in alternatives.items())
+    common.table(["model", f"N = {length}"], rows)
 
-    ramp = np.linspace(0, 1, simulation.N, dtype=np.float32)
-    models = nulls.ALTERNATIVES | {
-        "AR(1)²": simulation.MODELS["AR(1)²"][0],
-        "AR(1) whose deviation triples": lambda key: simulation.ar1(key) * (1 + 2 * ramp),
-        "AR(1) whose mean steps by 3": lambda key: simulation.ar1(key) + 3 * (ramp > 0.7),
-    }
-    rows = (rates(run, name, model, run.tests(100)) for name, model in models.items())
-    common.table(["model", "tests", "rejected (%)", "with a caution"], rows)
+
+def battery_pvalue(result: "jsurr.Diagnosis") -> float:
+    """The p-value of `nonlinearity_test`, which lacks only the last statistic of "linear"."""
+    part = result.parts["linear"]
+    highest = part.null_distribution[:, :-1].max(1)
+    return (1 + (highest >= part.statistic[:-1].max()).sum()) / (1 + len(highest))
+
+
+def peer_pvalues(x: np.ndarray) -> tuple[float, float]:
+    """statsmodels' BDS and RESET tests, on the autoregression that Akaike's criterion picks."""
+    from statsmodels.api import OLS
+    from statsmodels.stats.diagnostic import linear_reset
+    from statsmodels.tsa.stattools import bds
+
+    z = (x.astype(float) - x.mean()) / x.std()
+    windows = np.lib.stride_tricks.sliding_window_view(z, _MOST_LAGS + 1)[:, ::-1]
+    now = windows[:, 0]
+    past = np.column_stack([np.ones(len(now)), windows[:, 1:]])
+    errors = now @ now - np.cumsum((np.linalg.qr(past)[0].T @ now) ** 2)
+    orders = np.arange(1, _MOST_LAGS + 1)
+    order = orders[np.argmin(len(now) * np.log(np.maximum(errors[1:], 1e-12)) + 2 * orders)]
+    fit = OLS(now, past[:, : order + 1]).fit()
+    with warnings.catch_warnings(action="ignore"):
+        return float(bds(fit.resid)[1]), float(linear_reset(fit, power=3).pvalue)
+
+
+def diagnosed(run: Run, name: str, model: Model, truth: str | None, **options: int) -> list:
+    """A row: the share of each verdict, of the wrong ones, and of each test's rejections."""
+    found = []
+    for key, x in simulated(run, name, model, run.options.length):
+        result = jsurr.diagnose(key, x, n=run.options.n, **options)
+        peers = (np.nan, np.nan) if options or np.isnan(x).any() else peer_pvalues(x)
+        found.append(
+            [VERDICTS.index(result.verdict), len(result.warnings), battery_pvalue(result), *peers]
+        )
+    verdict, cautions, *pvalues = np.array(found).T
+    # Where no explanation is true, any verdict beyond "linear" can mislead.
+    wrong = verdict > VERDICTS.index(truth or "linear")
+    shares = [verdict == k for k in range(len(VERDICTS))]
+    rates = ["" if np.isnan(p).all() else _percent(p <= 0.05) for p in pvalues]
+    cautioned = f"{(cautions[wrong] > 0).sum()}/{wrong.sum()}" if wrong.any() else ""
+    too_far = "" if truth == "nonlinear" else _percent(wrong)
+    return [name, truth or "none", *map(_percent, shares), too_far, cautioned, *rates]
+
+
+def _percent(flags: np.ndarray) -> str:
+    return f"{round(100 * flags.mean(), 1):g}"
+
+
+def _table(run: Run, title: str, rows: Iterator[list]) -> None:
+    common.heading(f"{title}: % of {run.tests(400)} series of {run.options.length} samples")
+    header = ["model", "truth", *VERDICTS, "too far", "cautioned"]
+    common.table([*header, "`nonlinearity_test`", "BDS", "RESET"], rows)
+
+
+def verdicts(run: Run) -> None:
+    rows = (
+        diagnosed(run, name, model, truth)
+        for truth, group in zip(VERDICTS, GROUPS, strict=True)
+        for name, model in group.items()
+    )
+    _table(run, "diagnose", rows)
+
+
+def targets(run: Run) -> None:
+    """The two commonest false alarms of `nonlinearity_test`."""
+    cases = {"AR(1), exponential shocks": "non-gaussian", "GARCH(1,1)": "volatility"}
+    known = models.NON_GAUSSIAN | models.VOLATILITY
+    _table(run, "diagnose", (diagnosed(run, name, known[name], cases[name]) for name in cases))
+
+
+def seasons(run: Run) -> None:
+    def rows() -> Iterator[list]:
+        for name, (truth, model) in models.SEASONAL.items():
+            yield diagnosed(run, f"{name}, declared", model, truth, period=models.PERIOD)
+            yield diagnosed(run, f"{name}, undeclared", model, truth)
+
+    _table(run, "A season", rows())
+
+
+def gaps(run: Run) -> None:
+    rows = (
+        diagnosed(run, name, models.with_gaps(model), truth)
+        for truth, group in zip(VERDICTS, GROUPS, strict=True)
+        for name, model in list(group.items())[: 2 * (truth != "linear")]
+    )
+    _table(run, "A tenth of the samples missing", rows)
+
+
+def hard(run: Run) -> None:
+    rows = (diagnosed(run, name, model, None) for name, model in models.HARD.items())
+    _table(run, "Hard cases", rows)
 
 
 def records(run: Run) -> None:
-    common.heading("Real records")
+    from arch.data import sp500
+
+    common.heading("Real records, with the default n")
+    prices = sp500.load()["Adj Close"].to_numpy()
+    flow = common.load(run.data, "discharge_tippecanoe_daily.csv", "discharge_cfs")
     series = {
         "sunspots": jsurr.datasets.sunspots(),
+        "S&P 500, daily log returns": np.diff(np.log(prices)),
         "breath": common.load(run.data, "santafe_b.csv", "chest_volume"),
-        "seizure EEG": common.load(run.data, "bonn_eeg.csv", "S001"),
+        "EEG, healthy": common.load(run.data, "bonn_eeg.csv", "Z001"),
+        "EEG, epileptogenic zone": common.load(run.data, "bonn_eeg.csv", "F001"),
+        "EEG, seizure": common.load(run.data, "bonn_eeg.csv", "S001"),
+        "river flow, log of the last 4096 days": None if flow is None else np.log(flow[-4096:]),
     }
-    for name, x in series.items():
-        if x is not None:
-            print(name, jsurr.nonlinearity_test(KEY, x[:4096]), sep="\n", end="\n\n")
 
+    def row(name: str, x: np.ndarray) -> list:
+        x = np.asarray(x[:4096] if "EEG" in name else x)
+        result = jsurr.diagnose(jax.random.key(0), x)
+        pvalues = [*result.pvalues.values(), *peer_pvalues(x)]
+        cautions = "; ".join(text.split(",")[0].split(":")[0] for text in result.warnings)
+        return [name, len(x), result.verdict, *(f"{p:.3f}" for p in pvalues), cautions]
 
-def speed(run: Run) -> None:
-    common.heading("Seconds for one test of a cubed AR(1), with the default n")
-
-    def row(n: int) -> list[Any]:
-        test = functools.partial(jsurr.nonlinearity_test, KEY, simulation.ar1(KEY, n) ** 3)
-        first, _ = common.timed(functools.partial(test, n=19))
-        return [n, first, common.timed(test)[0]]
-
-    common.table(["N", "compiling", "warm"], map(row, (512,) if run.quick else (512, 4096, 40960)))
+    header = ["record", "N", "verdict", *VERDICTS[:-1], "BDS", "RESET", "cautions"]
+    common.table(header, (row(name, x) for name, x in series.items() if x is not None))
 
 
 if __name__ == "__main__":
-    common.main(__doc__, level, power, records, speed)
+    common.main(
+        __doc__,
+        level,
+        power,
+        verdicts,
+        targets,
+        seasons,
+        gaps,
+        hard,
+        records,
+        options={
+            "--n": {"type": int, "default": 19, "help": "simulations in each test"},
+            "--length": {"type": int, "default": 256, "help": "the length of a series"},
+            "--seed": {"type": int, "default": 0},
+        },
+    )

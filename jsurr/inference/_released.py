@@ -7,7 +7,7 @@ import sys
 MOVED = {
     "adequacy": "diagnostics.adequacy",
     "auditing": "diagnostics.auditing",
-    "battery": "questions.battery",
+    "battery": "questions.nonlinear.battery",
     "calibration": "stages.calibration",
     "confounds": "diagnostics.confounds",
     "corrections": "stages.corrections",
@@ -15,7 +15,7 @@ MOVED = {
     "cosines": "questions.cosines",
     "maps": "stages.maps",
     "measures": "diagnostics.measures",
-    "nonlinearity": "questions.nonlinearity",
+    "nonlinearity": "questions.nonlinear.nonlinearity",
     "pairing": "questions.pairing",
     "printing": "stages.printing",
     "pvalues": "stages.pvalues",

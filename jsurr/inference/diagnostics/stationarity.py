@@ -42,7 +42,7 @@ def cautions(x: np.ndarray, z: np.ndarray, *, volatility: bool) -> Iterator[str]
     """
     sizes = _sizes(z)
     mean_cycle = _period(z)
-    cycle = mean_cycle or _period(sizes)
+    cycle = mean_cycle or _period_of_variance(sizes, z)
     if cycle is not None:
         yield (
             f"the {'mean' if mean_cycle else 'variance'} of the series has a cycle of about "
@@ -80,8 +80,8 @@ def _sizes(z: np.ndarray) -> np.ndarray:
     return np.concatenate([[np.nan] * 2, np.abs(z[2:] - past @ weights)])
 
 
-def _period(y: np.ndarray) -> float | None:
-    """The period of the slowest line in the spectrum that is both high and narrow, if any is."""
+def _spectrum(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The power of `y`, roughly whitened, and where it is too high above its background."""
     y = _centred(y)
     n = len(y)
     whitened = y[1:] - y[:-1] * (y[1:] @ y[:-1]) / max(y @ y, 1e-12)
@@ -89,8 +89,25 @@ def _period(y: np.ndarray) -> float | None:
     # The median of the power of noise is log 2 times its mean.
     background = scipy.ndimage.median_filter(power[::_PAD], _BACKGROUND, mode="mirror") / np.log(2)
     height = power / np.maximum(background.repeat(_PAD)[: len(power)], 1e-12)
+    return power, height > np.log(n) + 5
+
+
+def _period_of_variance(sizes: np.ndarray, z: np.ndarray) -> float | None:
+    """The period of the sizes, unless they only follow a rhythm of the series' own."""
+    period = _period(sizes)
+    if period is None:
+        return None
+    at = round(_PAD * len(z) / period)
+    high = _spectrum(z)[1]
+    return None if high[at - _PAD : at + _PAD].any() or high[at // 2] else period
+
+
+def _period(y: np.ndarray) -> float | None:
+    """The period of the slowest line in the spectrum that is both high and narrow, if any is."""
+    n = len(y)
+    power, high = _spectrum(y)
     last = len(power) - 1
-    candidates = np.flatnonzero(height > np.log(n) + 5)
+    candidates = np.flatnonzero(high)
     for at in candidates[candidates >= 3 * _PAD]:  # Fewer than three cycles are none.
         beside = np.abs(at + _PAD * np.concatenate([_BESIDE, -_BESIDE]))
         peak = power[at - _PAD : at + _PAD + 1].max()

@@ -99,7 +99,7 @@ def hides(x: np.ndarray, length: int) -> bool:
 
 
 def describe(x: jax.Array, ties: bool = True) -> tuple[Cells, Sorted]:
-    """The cells of a series of floats, in which NaN is a gap. Without `ties`, none is looked for."""
+    """The cells of a series of floats, in which NaN is a gap. Without `ties`, none is sought."""
     n, gap = len(x), jnp.isnan(x)
     index, count = ranks.positions(x), jnp.maximum((~gap).sum(dtype=jnp.int32), 1)
     order = ranks.argsort(jnp.where(gap, jnp.inf, x))

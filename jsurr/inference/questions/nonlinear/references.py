@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jsurr._core import bounded
 from jsurr._core.numerics import spectra
 from jsurr.methods.copula import linear, model
 from jsurr.methods.copula.linear import dot
@@ -31,7 +32,7 @@ class References(NamedTuple):
         return free + dot(self.ends - dot(self.probes, free), self.responses)
 
 
-@functools.partial(jax.jit, static_argnames="hides")
+@functools.partial(bounded.jit, static_argnames="hides")
 def fit(x: jax.Array, length: jax.Array, *, hides: bool) -> References:
     """The references for the first `length` values of `x`, in which NaN is a gap.
 

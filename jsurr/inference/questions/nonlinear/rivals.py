@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jsurr._core import bounded
 from jsurr._core.checks.inputs import Array
 from jsurr._core.numerics import noise, ranks, spectra
 from jsurr.inference.questions.nonlinear import regression
@@ -38,7 +39,7 @@ class Rivals(NamedTuple):
     whitening: jax.Array  # The filter that turns the anomalies into the shocks.
 
 
-@jax.jit
+@bounded.jit
 def fit(values: Array, record: Scored) -> Rivals:
     """The autoregression of a record, whose `values` have NaN for gaps and padding."""
     found = regression.autoregression(jnp.where(record.present, values, 0), record)
