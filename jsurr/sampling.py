@@ -173,17 +173,18 @@ class Sampler:
             self.staged = staging.stage_method(method, record.x, key=self.key)
             if record.has_gaps and not self._keeps_gaps():
                 inputs.load(record.given)  # This refuses them.
+        self.size = record.x.size  # The samples in one member, or in the data if that has more.
+        if isinstance(self.staged, Recipe):
+            self.size = max(self.size, math.prod(self.staged.result_layout.shape))
         self.x = record.x
         self.padding = buckets.padding_for(self.staged, record.x) if pads else None
         if self.padding is not None:
             self.x = self.padding.pad(record.x)
             self.staged = self.padding.recipe(self.staged, record.x.dtype)
-        self.size = self.x.size  # The samples in one member, or in the data if that has more.
-        if isinstance(self.staged, Recipe):
-            self.size = max(self.size, math.prod(self.staged.result_layout.shape))
+        self._room = max(self.size, self.x.size)
         usual = 1
         if blocks.batches_well(self.key):
-            usual = blocks.width(self.size, self.staged, devices.holding(record.x))
+            usual = blocks.width(self._room, self.staged, devices.holding(record.x))
         self.width = usual if block_size is None else options.size("block_size", block_size)
 
     def _keeps_gaps(self) -> bool:
@@ -209,7 +210,9 @@ class Sampler:
         """The job whose members are pairs of the method's result and whether it is intact."""
         member = jax.tree_util.Partial(draw, self.fitted, self.x)
         place = (self.mesh, self.device)
-        return dispatch.Job(self.key, member, self.size, self.width, *place, measures, self.padding)
+        return dispatch.Job(
+            self.key, member, self._room, self.width, *place, measures, self.padding
+        )
 
     def pieces(self, start: int, stop: int) -> Iterator[Any]:
         """The method's results in order, stacked."""

@@ -6,19 +6,16 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jsurr._core.checks import options, seasons
 from jsurr._core.checks.inputs import Array, ArrayLike
 from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.checks.pairs import read_pair
 from jsurr._core.checks.record import Record
-from jsurr._core.numerics import ranks
 from jsurr._core.runtime import declarations, nesting
 from jsurr.inference.diagnostics.evidence import Evidence
-from jsurr.inference.questions import pairing
+from jsurr.inference.questions import coefficients, pairing
 from jsurr.inference.questions.cosines import flip_cosines
 from jsurr.inference.stages import coordinates, pvalues
 from jsurr.inference.stages.plan import Plan, Wording
@@ -129,7 +126,7 @@ def correlation_test(
         x, y = _ranked(x, y, checked_lag)
     drawn = _surrogates(plan, x, season, whole_method)
     shape = second.layout.others
-    observed, null = _correlate(x, *drawn, y, checked_lag, pairing.frame(y), shape)
+    observed, null = coefficients.correlate(x, *drawn, y, checked_lag, shape)
     pairing.require_some(observed)
     scores = Scores(
         observed,
@@ -196,8 +193,7 @@ def _ranked(x: Array, y: Array, lag: Array) -> tuple[Array, Array]:
         if both.sum() >= 3:
             x = np.where(both, x, np.nan)
             y = np.where(both[:, None], y, np.nan)
-    with jax.ensure_compile_time_eval():
-        return _ranks(x[:, None]).reshape(-1), _ranks(y)
+    return coefficients.ranked(x[:, None]).reshape(-1), coefficients.ranked(y)
 
 
 def _surrogates(plan: Plan, x: Array, season: np.ndarray | None, method: Method | None) -> _Drawn:
@@ -209,14 +205,14 @@ def _surrogates(plan: Plan, x: Array, season: np.ndarray | None, method: Method 
         method = nesting.with_index(method, record)
         return _Drawn(ensemble(plan.key, record, method, plan.n), None)  # type: ignore[arg-type]
     # Leaving the gaps out, unlike filling them, makes the series neither rougher nor smoother.
-    season = np.zeros(len(x), int) if season is None else season
     places = None
     if record.has_gaps:
         places = np.flatnonzero(~np.isnan(np.asarray(x))).astype(np.int32)
         record = Record.derived(np.asarray(x)[places])
-        season = season[places]
-    numbered = np.unique(season, return_inverse=True)[1].astype(np.int32)
-    flip = functools.partial(flip_cosines, season=numbered)
+    if season is not None:
+        observed = season if places is None else season[places]
+        season = np.unique(observed, return_inverse=True)[1].astype(np.int32)
+    flip = functools.partial(flip_cosines, season=season)
     return _Drawn(ensemble(plan.key, record, flip, plan.n), places)  # type: ignore[arg-type]
 
 
@@ -236,46 +232,3 @@ def _bounds(plan: Plan, scores: Scores) -> Iterator[str]:
         )
         low, high = np.clip(bounds, -1, 1)
         yield f"At 5 %, a correlation must lie outside {low:.3g} to {high:.3g}."
-
-
-@jax.jit
-def _ranks(columns: jax.Array) -> jax.Array:
-    """The mean rank of each value within its column. Gaps stay gaps."""
-
-    def one(x: jax.Array) -> jax.Array:
-        order = ranks.argsort(jnp.where(jnp.isnan(x), jnp.inf, x))
-        first, last = ranks.run_bounds(jnp.diff(ranks.take(x, order)) != 0)
-        return jnp.where(jnp.isfinite(x), ranks.place((first + last).astype(x.dtype) / 2, order), x)
-
-    return jax.vmap(one, 1, 1)(columns)
-
-
-@functools.partial(jax.jit, static_argnames="shape")
-def _correlate(
-    a: jax.Array,
-    many: jax.Array,
-    places: Any,
-    b: jax.Array,
-    lag: jax.Array,
-    frame: Any,
-    shape: Any,
-) -> tuple[jax.Array, jax.Array]:
-    """The correlations of the data and of its surrogates, at each lag and for each series."""
-    many, seen = many.astype(a.dtype), ~jnp.isnan(a)[None]
-    if places is not None:
-        many = jnp.full((len(many), len(a)), jnp.nan, a.dtype).at[:, places].set(many)
-    rows = jnp.concatenate([a[None], many])
-    valid = (jnp.isfinite(rows) == seen).all() & options.unspoiled(lag)
-    rows, b_seen = pairing.centred(rows.T).T, ~jnp.isnan(b) if frame is None else None
-    b = pairing.centred(b) if frame is None else (b - frame[0]) / frame[1]
-
-    def at(k: jax.Array) -> jax.Array:
-        def delayed(v: jax.Array) -> jax.Array:
-            padded = jnp.concatenate([jnp.zeros_like(v), v, jnp.zeros_like(v)], 1)
-            return lax.dynamic_slice_in_dim(padded, len(a) - k, len(a), 1)
-
-        return pairing.correlations(delayed(rows), delayed(seen), b, b_seen)
-
-    r = jnp.moveaxis(lax.map(at, lag), 0, 1) if lag.ndim else at(lag)
-    r = options.spoil(r, valid).reshape(len(rows), *lag.shape, *shape)
-    return r[0], r[1:]

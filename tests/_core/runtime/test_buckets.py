@@ -5,6 +5,7 @@ import functools
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.signal
 import scipy.stats
@@ -127,3 +128,15 @@ def test_a_lag_is_checked_against_the_length_and_not_the_bucket(key):
         jsurr.surrogate_test(
             key, record(40), jsurr.ft, functools.partial(stats.time_asymmetry, lag=40)
         )
+
+
+def test_correlations_compile_once_and_are_those_of_the_samples(key, compilations):
+    for n in LENGTHS[1:]:
+        a, b = record(n), np.random.default_rng(0).normal(size=(n, 2)).astype("f4")
+        a[3:7] = np.nan
+        result = jsurr.correlation_test(key, a, b, axis=0, lag=[-2, 3], period=4, n=39)
+        frame, series = pd.DataFrame(b), pd.Series(a)
+        expected = [frame.shift(-lag).corrwith(series) for lag in (-2, 3)]
+        np.testing.assert_allclose(result.statistic, expected, atol=1e-5)
+        assert n == LENGTHS[1] or not compilations
+        compilations.clear()
