@@ -125,6 +125,3 @@ def test_advice_differs_from_what_was_done():
     result = jsurr.surrogate_test(KEY, rain, QUICK, stats.mean_step, n=39)
     assert any("autocorrelation" in warning for warning in result.warnings)
     assert "Try iaaft" not in "".join(result.warnings)
-
-
-@pytest.mark.slow
