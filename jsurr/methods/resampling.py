@@ -17,7 +17,7 @@ from jsurr._core.runtime.declarations import declare
 from jsurr._core.runtime.frame import prepare
 
 
-@declare("no dependence beyond the length of a block")
+@declare("no dependence beyond the length of a block", checks=("resampled",))
 def bootstrap(
     key: jax.Array,
     x: ArrayLike,

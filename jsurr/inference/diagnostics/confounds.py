@@ -20,6 +20,7 @@ _PAD = 3  # Frequencies per Fourier bin.
 _BESIDE = (2, 13)  # The background of a bin is read at these distances, in bins, on each side.
 _LINE, _STRICT_LINE = 7.0, 50.0  # How many times its background the power of a cycle is.
 _BLOCKS = 16
+_PLAIN_TREND = 0.25  # The share of the variance from which a line is worth a warning.
 
 _CYCLE_REMEDY = (
     "Keep the cycle in the surrogates with inner=functools.partial(jsurr.seasonal, period=...), or "
@@ -112,6 +113,45 @@ def shared(
             "The series share a trend that the null hypothesis does not keep. Any two series that "
             f"rise or fall throughout look related. {trend_remedy}"
         )
+
+
+def unkept_trend(rows: np.ndarray, kept: np.ndarray) -> Iterator[str]:
+    """A warning if a row has a trend that `kept`, the mean of its surrogates, lacks."""
+    if rows.shape[1] < _SHORTEST:
+        return
+    chosen = spaced(len(rows))
+    rows, kept = rows[chosen].astype(float), kept[chosen]
+    share = np.minimum(_trends(_centred(rows)), _trends(_centred(rows - kept)))
+    if (share > _PLAIN_TREND).mean() > 0.2:
+        yield (
+            f"The data has a trend, or wanders like one: a straight line holds {share.max():.0%} "
+            "of the variance. The method takes that for memory, so a test of the slope has little "
+            "power, and another may reject for the trend alone. To test the trend, use "
+            "jsurr.trend_test. Otherwise subtract it first, as with scipy.signal.detrend."
+        )
+
+
+def reproduced(x: np.ndarray, method: Any, observed: Any, significance: Any) -> Iterator[str]:
+    """A warning if the method is built to give the statistic back, give or take sampling error.
+
+    A bootstrap is for every statistic that it keeps, and a fitted model for the mean and variance.
+    """
+    declared = declarations.of(method)
+    distance = np.ravel(significance)
+    # A distance of 0 means that the statistic does not vary, which has a warning of its own.
+    if declared is None or not ((distance > 0) & (distance < 1)).all():
+        return
+    if "resampled" not in declared.checks:
+        values = x[~np.isnan(x)].astype(float)
+        moments = [values.mean(), values.std(), values.var()]
+        if np.size(observed) > 1 or not np.isclose(moments, observed, 1e-5, 0).any():
+            return
+    yield (
+        f"{declarations.root(method).__name__} reproduces this statistic: its surrogates scatter "
+        "about the data's own value, whatever that is. So it is no null hypothesis for it, and a "
+        "large p does not say that the statistic is zero. To judge a value such as zero, see "
+        "whether it lies within np.quantile(result.null_distribution, [0.025, 0.975], axis=0)."
+    )
 
 
 def _common(sides: list[np.ndarray]) -> np.ndarray:

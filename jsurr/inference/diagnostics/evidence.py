@@ -11,7 +11,7 @@ from jsurr._core.checks.inputs import Array
 from jsurr._core.checks.layout import resolve
 from jsurr._core.checks.record import Record
 from jsurr._core.runtime import declarations
-from jsurr.inference.diagnostics import auditing
+from jsurr.inference.diagnostics import auditing, confounds
 from jsurr.inference.diagnostics.adequacy import misfit
 
 _STATIC = {"static": True}
@@ -68,6 +68,9 @@ class Evidence:
         checks = [check for one in declared if one is not None for check in one.checks]
         if method is None:
             checks = list(declarations.LINEAR)
+        # A method that models the spectrum or the values takes the record to be stationary.
+        if calibrates and {"autocorrelation", "distribution"} & set(checks):
+            checks.append("trend")
         if references is not None:
             checks = [check for check in checks if check not in _CALIBRATED]
         axes = record.layout.axes
@@ -87,12 +90,18 @@ class Evidence:
             missed = misfit(x, np.asarray(self.references), self.axis)
             if missed is not None:
                 yield missed
+        if "trend" in self.checks and not isinstance(self.axis, tuple):
+            rows = _rows(self._stack(), self.axis)
+            yield from confounds.unkept_trend(rows[0], rows[1:].mean(0, dtype=float))
         checks = [check for check in self.checks if check in auditing.CHECKS]
         if checks:
             yield from self._audit(checks).warnings
 
+    def _stack(self) -> np.ndarray:
+        return np.concatenate([np.asarray(self.x)[None], np.asarray(self.surrogates)])
+
     def _audit(self, checks: list[str]) -> auditing.Audit:
-        stack = np.concatenate([np.asarray(self.x)[None], np.asarray(self.surrogates)])
+        stack = self._stack()
         axis = self.axis
         if not isinstance(axis, tuple):
             stack = _rows(stack, axis)

@@ -1,6 +1,6 @@
 """Testing a statistic of the data against the same statistic of its surrogates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,12 +19,13 @@ from jsurr.inference.diagnostics.auditing import load_surrogates
 from jsurr.inference.diagnostics.evidence import Evidence, kept
 from jsurr.inference.stages.plan import Plan, Wording
 from jsurr.inference.stages.provenance import papers_of
-from jsurr.inference.stages.pvalues import Alternative, Resolution
+from jsurr.inference.stages.pvalues import Alternative, Comparison, Resolution
 from jsurr.inference.stages.result import SurrogateTestResult
 from jsurr.inference.stages.rounding import Precision
 from jsurr.inference.stages.scores import Scores, judge
 from jsurr.inference.stages.statistic import Statistic, Statistics, listed
 from jsurr.inference.stages.trial import Procedure, Trial, scores_of, spoiled
+from jsurr.methods.copula import gaussian_copula
 from jsurr.sampling import Method
 
 
@@ -92,7 +93,7 @@ def surrogate_test(
         surrogate_test,
         key,
         record,
-        _wording(procedure),
+        _wording(procedure, calibrate),
         n=n,
         alternative=alternative,
         mesh=mesh,
@@ -103,7 +104,10 @@ def surrogate_test(
     scores = trial.scores(plan.n, plan.progress)
     comparison = judge(scores, alternative)
     return plan.report(
-        scores, comparison, SurrogateTestResult, cautions=lambda: _cautions(trial, scores)
+        scores,
+        comparison,
+        SurrogateTestResult,
+        cautions=lambda: _cautions(trial, scores, comparison),
     )
 
 
@@ -168,10 +172,21 @@ def _subject(statistic: Statistics) -> str:
     return f"{len(statistic)} statistic{'s' * (len(statistic) > 1)}"
 
 
-def _wording(procedure: Procedure) -> Wording:
+def _null(method: Method, calibrate: bool | Method) -> str | None:
+    """The null hypothesis that is tested, which in a calibrated test is that of the references."""
+    nulls = []
+    for link in declarations.chain(calibrate if callable(calibrate) else method):
+        declared = declarations.of(link)
+        linear = declared is not None and set(declarations.LINEAR) <= set(declared.checks)
+        if linear and calibrate and not callable(calibrate):
+            declared = declarations.of(gaussian_copula)
+        if declared is not None and declared.null is not None:
+            nulls.append(declared.null)
+    return "; inner method: ".join(nulls) or None
+
+
+def _wording(procedure: Procedure, calibrate: bool | Method) -> Wording:
     method, reference = procedure.method, procedure.reference
-    declared = [declarations.of(link) for link in declarations.chain(method)]
-    nulls = [one.null for one in declared if one is not None and one.null]
     details = []
     if reference is not None:
         details.append(
@@ -180,14 +195,16 @@ def _wording(procedure: Procedure) -> Wording:
         )
     return Wording(
         subject=_subject(procedure.statistic),
-        null="; inner method: ".join(nulls) or None,
+        null=_null(method, calibrate),
         against=declarations.name(method),
         details=tuple(details),
         sources=papers_of(method),
     )
 
 
-def _cautions(trial: Trial, scores: Scores) -> tuple[str, ...]:
-    record = trial.record
+def _cautions(trial: Trial, scores: Scores, comparison: Comparison) -> Iterator[str]:
+    x = np.asarray(trial.record.x)
+    method = trial.procedure.method
     sample = None if scores.evidence is None else scores.evidence.surrogates
-    return confounds.cautions(np.asarray(record.x), trial.procedure.method, sample, record.labels)
+    yield from confounds.cautions(x, method, sample, trial.record.labels)
+    yield from confounds.reproduced(x, method, scores.observed, comparison.significance)

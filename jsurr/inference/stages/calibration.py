@@ -112,13 +112,14 @@ def null_distribution(values: Any, rounding: Any) -> Any:
     eps = float(np.finfo(values.dtype if values.dtype.kind == "f" else np.float32).eps)
     values = values.astype(inputs.float_dtype(values.dtype) if traced else np.float64)
     with np.errstate(invalid="ignore"):
-        size = xp.abs(jax.lax.stop_gradient(values) if traced else values).max((0, 1))
+        # Each group has a unit of its own, so that one far record does not blur the others.
+        size = xp.abs(jax.lax.stop_gradient(values) if traced else values).max(1)
         size = xp.where(size > 0, size, 1)
-        gaps = (values[:, 1:] - values[:, :1]) / size[None, None]
+        gaps = (values[:, 1:] - values[:, :1]) / size[:, None]
         # Surrogates may all agree, and their deviation is then the least that could be seen.
-        floor = eps * xp.abs(values[:, 0]) / size[None] + eps**2
+        floor = eps * xp.abs(values[:, 0]) / size + eps**2
         deviation = xp.sqrt(gaps.var(1, ddof=1) + floor**2)
         scores = -gaps.mean(1) / deviation
         shift = (scores[1:] - scores[:1]) * deviation[:1]
-        preserved = xp.abs(gaps[0]).max(0) <= rounding / size + 16 * floor[0]
-    return values[:1, 0] + xp.where(preserved[None], 0, shift * size[None])
+        preserved = xp.abs(gaps[0]).max(0) <= rounding / size[0] + 16 * floor[0]
+    return values[:1, 0] + xp.where(preserved[None], 0, shift * size[:1])

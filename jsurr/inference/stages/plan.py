@@ -12,6 +12,7 @@ from jsurr._core.checks import inputs, options
 from jsurr._core.checks.record import Record
 from jsurr._core.runtime import blocks, dispatch
 from jsurr._core.runtime import progress as bars
+from jsurr.inference.diagnostics.joins import Sides
 from jsurr.inference.stages import pvalues
 from jsurr.inference.stages.calibration import data_key
 from jsurr.inference.stages.provenance import Provenance, signature_of
@@ -169,11 +170,14 @@ class Plan:
         `cautions` gives the test's own warnings, and `details` further sentences for under the
         title. They are called only where the values can be seen, so they may use NumPy.
         """
-        notes, setting, evidence = self.notes, self.wording.setting, None
+        notes = self.notes
+        setting = self.wording.setting
+        evidence = sides = None
         if not options.is_traced((scores.observed, scores.null, comparison)):
             notes += (*_idle(scores, comparison), *cautions())
             setting += tuple(details())
             evidence = scores.evidence
+            sides = Sides.of(*self.records) if len(self.records) == 2 else None
         return kind(
             statistic=scores.observed[()],
             pvalue=comparison.pvalue,
@@ -187,6 +191,7 @@ class Plan:
             _setting=setting,
             _notes=notes,
             _evidence=evidence,
+            _sides=sides,
             _rounding=scores.rounding,
             _coordinates=scores.coordinates,
             _provenance=self.provenance,

@@ -111,9 +111,10 @@ def gaps(observed: Any, null: Any, rounding: Any, eps: float | None = None) -> I
         gap, own = values - values[:1], xp.abs(values[:1])
         size = xp.abs(jax.lax.stop_gradient(gap) if traced else gap)
         unit = size.max(0, keepdims=True)
-        preserved = ~(unit > rounding[part] + 16 * eps * own)
+        clear = size > rounding[part] + 16 * eps * own
+        preserved = ~clear.any(0, keepdims=True)
         # Near zero, the size of a value says nothing of its rounding, but the spread still does.
-        tied = preserved | (size <= eps * (2 * own + 256 * size.mean(0, keepdims=True)))
+        tied = preserved | (size <= eps * (2 * own + 256 * _spread(xp, size, clear)))
         gap = xp.where(tied, 0, gap) / xp.where(unit > 0, unit, 1)
         yield Gaps(gap, ~preserved[0], finite, absent)
 
@@ -161,6 +162,13 @@ def tail_share(xp: Any, less: Any, greater: Any, rows: int, alternative: str) ->
     """The p-value of a row. Its counts include itself, which is the 1 in (1 + count) / (n + 1)."""
     counts = {"less": less, "greater": greater, "two-sided": 2 * xp.minimum(less, greater)}
     return xp.minimum(counts[alternative].astype(float) / rows, 1)
+
+
+def _spread(xp: Any, size: Array, clear: Array) -> Array:
+    """The median of the gaps that are `clear` of rounding. A mean would follow one far value."""
+    ordered = xp.sort(xp.where(clear, size, 0), 0)
+    middle = len(size) - 1 - clear.sum(0, keepdims=True) // 2
+    return xp.take_along_axis(ordered, middle, 0)
 
 
 def _significance(xp: Any, gap: Any, varies: Any) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import Array
 from jsurr.inference.diagnostics.evidence import Evidence
+from jsurr.inference.diagnostics.joins import Sides
 from jsurr.inference.stages import coordinates, corrections, export, printing, pvalues
 from jsurr.inference.stages.coordinates import Coordinate
 from jsurr.inference.stages.corrections import Clusters
@@ -64,6 +65,7 @@ class SurrogateTestResult:
     _setting: tuple[str, ...] = field(default=(), metadata=_STATIC)  # Lines under the title.
     _coordinates: tuple[Coordinate, ...] = field(default=(), kw_only=True, metadata=_STATIC)
     _provenance: Provenance | None = field(default=None, kw_only=True)
+    _sides: Sides | None = field(default=None, kw_only=True)
 
     @functools.cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -74,9 +76,10 @@ class SurrogateTestResult:
         for duplicates, since its null hypothesis is unknown. A test that ran under a JAX
         transformation has no audit.
         """
-        if self._evidence is None or options.is_traced(self._evidence):
+        kept = [part for part in (self._sides, self._evidence) if part is not None]
+        if not kept or not self._is_one:
             return self._notes
-        return (*self._notes, *self._evidence.warnings())
+        return (*self._notes, *(warning for part in kept for warning in part.warnings()))
 
     @property
     def overall_pvalue(self) -> float:
