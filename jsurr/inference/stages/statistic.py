@@ -98,6 +98,8 @@ class Statistic:
     def _explain(self, culprit: Any, where: str) -> None:
         if self.staged is not None:  # Without tracing, it may name the cause itself.
             self.function(jnp.asarray(culprit))
+        if np.fmin.reduce(culprit, None) == np.fmax.reduce(culprit, None):
+            where += ", which is constant"
         raise ValueError(
             f"The statistic is NaN or infinite on {where}, so there is no p-value. Check its "
             "options, that it is defined for every series that can arise, and that its powers of "

@@ -107,7 +107,7 @@ def test_ready_made_surrogates_are_not_told_to_raise_n():
 
 
 def test_a_correlation_is_given_remedies_that_it_takes(key):
-    a = np.exp(red(3, memory=0.95) / 2) + np.linspace(0, 6, N) ** 2
+    a = red(3) + np.exp(np.linspace(-20, 5, N))
     test = partial(jsurr.correlation_test, key, a, red(4), n=39)
     advice = said(test(method=jsurr.ft))
     assert "Leave out method=" in advice
