@@ -8,7 +8,7 @@ validation:
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.sections, navigation.footer]
+  features: [content.code.copy, navigation.tabs, navigation.footer]
 markdown_extensions: [pymdownx.highlight, pymdownx.superfences, toc: {permalink: true}]
 plugins:
   - search
@@ -26,35 +26,34 @@ plugins:
             show_bases: false
             separate_signature: true
 nav:
-  - Home: index.md
-  - getting-started.md
-  - Your job:
+  - Start:
+      - index.md
+      - getting-started.md
+      - limits.md
+  - Jobs:
       - nonlinear.md
       - related.md
       - synthesis.md
       - augmentation.md
-  - Your data:
+  - Guides:
+      - choosing.md
       - seasons.md
       - gaps.md
       - many-tests.md
       - plots.md
-  - Going further:
-      - choosing.md
       - statistics.md
       - processes.md
       - gradients.md
-      - learning.md
       - scale.md
-      - limits.md
-  - Notebooks: []
+      - Notebooks: []
   - Reference:
       - reference.md
       - julia.md
+      - architecture.md
   - Evidence:
-      - levels.md
-      - claims.md
-      - papers.md
-      - benchmarks.md
-      - level-tables.md
-      - paper-tables.md
-  - architecture.md
+      - evidence/levels.md
+      - evidence/claims.md
+      - evidence/learning.md
+      - evidence/benchmarks.md
+      - evidence/papers.md
+      - evidence/paper-tables.md

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jsurr
 
-PAGE = (Path(__file__).parent.parent / "docs" / "claims.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parent.parent / "docs/evidence/claims.md").read_text(encoding="utf-8")
 
 
 def test_every_rough_claim_has_a_row():

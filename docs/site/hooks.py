@@ -38,7 +38,7 @@ def _title(notebook: str) -> str:
 
 def on_config(config: Any) -> None:
     sections = {k: v for entry in config.nav if isinstance(entry, dict) for k, v in entry.items()}
-    sections["Notebooks"] += [{_title(path): path} for path in NOTEBOOKS]
+    sections["Guides"][-1]["Notebooks"] += [{_title(path): path} for path in NOTEBOOKS]
     sections["Reference"][1:1] = [{title: _path(title)} for title in reference()]
 
 
@@ -55,4 +55,4 @@ def on_files(files: Any, config: Any) -> None:
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    return markdown.replace("](../notebooks/", "](notebooks/")
+    return markdown.replace("../notebooks/", "notebooks/")  # On the site they lie within docs/.
