@@ -1,16 +1,26 @@
-"""What a pandas, xarray or polars container knows beside its numbers.
+"""What a container of pandas, xarray, polars, MNE or netCDF4 knows beside its numbers.
 
 None of those libraries is imported: whoever passes such a container has loaded its library.
 """
 
-import numbers
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import jax
 import numpy as np
 
-from jsurr._core.checks import options
+from jsurr._core.checks.dates import as_times as as_times
+from jsurr._core.checks.dates import is_dates as is_dates
+
+# How a file stored the data, and the range that it had. New values need not fit either.
+_PACKING = {"dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"}
+_RANGES = {"valid_range", "valid_min", "valid_max", "actual_range"}
+_MNE_AXES = {
+    "BaseRaw": ("channel", "time"),
+    "Evoked": ("channel", "time"),
+    "BaseEpochs": ("epoch", "channel", "time"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +31,7 @@ class Labels:
     names: tuple[Any, ...] = ()
     indexes: tuple[Any, ...] = ()  # None for an axis without labels.
     column: str | None = None  # The column of a table that serves as its index.
+    _times: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def axis(self, axis: Any, option: str = "axis") -> Any:
         """`axis`, or a tuple of axes, with positions in place of names."""
@@ -29,8 +40,10 @@ class Labels:
         if not isinstance(axis, str):
             return axis
         known = {name: i for i, name in enumerate(self.names) if name is not None}
+        if axis in known:
+            return known[axis]
         dated = [i for i, index in enumerate(self.indexes) if is_dates(index)]
-        if self.names and not _is(self.container, "xarray", "DataArray"):
+        if self.container is not None and not _is(self.container, "xarray", "DataArray"):
             known = {"index": 0, "columns": 1, "time": dated[0] if dated else 0} | known
         elif len(dated) == 1:
             known = {"time": dated[0]} | known
@@ -53,20 +66,33 @@ class Labels:
             )
         return listed.index(label)
 
+    @property
+    def library(self) -> str | None:
+        """The library in whose container values can be wrapped, whatever subclass was passed."""
+        origins = {kind.__module__.partition(".")[0] for kind in type(self.container).__mro__}
+        return next(iter(origins & {"pandas", "polars", "xarray"}), None)
+
     def index(self, axis: int) -> Any:
         """The labels along `axis`, or None."""
         return self.indexes[axis] if self.indexes else None
 
     def times(self, axis: int) -> np.ndarray | None:
         """The index along `axis` as `as_times` gives it, if it holds dates or numbers."""
-        times = None if (index := self.index(axis)) is None else as_times(index)
-        return times if times is not None and times.dtype.kind in "mMiuf" else None
+        index = self.index(axis)
+        if index is None:
+            return None
+        if axis not in self._times:
+            self._times[axis] = as_times(index)
+        return self._times[axis] if self._times[axis].dtype.kind in "mMiuf" else None
 
     def wrap(self, values: np.ndarray) -> Any:
         """`values`, shaped like the data, in a container like the caller's."""
         x = self.container
         if _is(x, "xarray", "DataArray"):
-            return x.copy(deep=False, data=values)
+            array = x.copy(deep=False, data=values)
+            array.encoding = {k: v for k, v in x.encoding.items() if k not in _PACKING}
+            array.attrs = {k: v for k, v in x.attrs.items() if k not in _RANGES}
+            return array
         if _is(x, "pandas", "Series"):
             return sys.modules["pandas"].Series(values, x.index, name=x.name)
         if _is(x, "polars", "Series"):
@@ -84,6 +110,27 @@ class Labels:
 
 def read(x: Any, axis: Any = None) -> tuple[Any, Labels]:
     """`x` and its labels. A column that `axis` names is taken out of a table, to be its index."""
+    if isinstance(x, np.ndarray | jax.Array):
+        return x, Labels()
+    if type(x).__module__.startswith("dask") and hasattr(x, "compute"):
+        x = x.compute()
+    if _is(x, "polars", "LazyFrame"):
+        x = x.collect()
+    if _is(x, "xarray", "Dataset"):
+        raise TypeError(
+            f"A Dataset holds the variables {list(x.data_vars)}, but one array is needed. Pass one "
+            f"of them, as in data[{next(iter(x.data_vars), 'name')!r}], or all as channels with "
+            "data.to_dataarray()."
+        )
+    if _is(x, "netCDF4", "Variable"):
+        indexes = tuple(map(_netcdf_index, x.get_dims()))
+        return x, Labels(None, x.dimensions, indexes)
+    if _is(x, "xarray", "Variable"):
+        return x, Labels(None, x.dims, (None,) * x.ndim)
+    for kind in type(x).__mro__:
+        if kind.__name__ in _MNE_AXES and kind.__module__.startswith("mne."):
+            names = _MNE_AXES[kind.__name__]
+            return x.get_data(), Labels(None, names, (None, x.ch_names, x.times)[-len(names) :])
     if _is(x, "xarray", "DataArray"):
         return x, Labels(x, x.dims, tuple(x.indexes.get(name) for name in x.dims))
     if _is(x, "pandas", "Series"):
@@ -94,7 +141,7 @@ def read(x: Any, axis: Any = None) -> tuple[Any, Labels]:
     if not (pandas or _is(x, "polars", "DataFrame")):
         return x, Labels()
     across = x.columns.name if pandas else None
-    if isinstance(axis, str) and axis in x.columns:
+    if has_column(x, axis):
         rest = x.drop(columns=axis) if pandas else x.drop(axis)
         return rest, Labels(x, (axis, across), (x[axis], rest.columns), axis)
     index = x.index if pandas else None
@@ -103,40 +150,23 @@ def read(x: Any, axis: Any = None) -> tuple[Any, Labels]:
 
 def has_column(x: Any, name: Any) -> bool:
     """Whether `x` is a table with a column of this name."""
+    if _is(x, "polars", "LazyFrame"):
+        return name in x.collect_schema().names()
     table = _is(x, "pandas", "DataFrame") or _is(x, "polars", "DataFrame")
-    return table and isinstance(name, str) and name in x.columns
+    return table and isinstance(name, str) and name in x.columns and len(x[name].shape) == 1
 
 
-def as_times(t: Any) -> np.ndarray:
-    """Dates of any kind as NumPy dates in UTC, or as durations if their calendar is a model's.
-
-    A period counts by its start. What holds no dates comes back as a plain array.
-    """
-    options.listable("t", t)
-    if _is(t, "pandas", "Series") or _is(t, "pandas", "Index"):
-        t = t.array
-    if hasattr(t, "to_timestamp"):
-        t = t.to_timestamp()
-    if getattr(t, "tz", None) is not None:
-        t = t.tz_convert(None)
-    array = np.asarray(t)
-    if array.dtype != object or array.ndim != 1 or not array.size:
-        return array
-    dates = [d.start_time if hasattr(d, "start_time") else d for d in array]
-    if all(hasattr(d, "timetuple") for d in dates):
-        if hasattr(dates[0], "calendar"):
-            return np.array([d - dates[0] for d in dates], "m8[us]")
-        offsets = [(d.utcoffset() if hasattr(d, "utcoffset") else None) or 0 for d in dates]
-        naive = [d.replace(tzinfo=None) if hasattr(d, "tzinfo") else d for d in dates]
-        return np.array(naive, "M8[us]") - np.array(offsets, "m8[us]")
-    if all(hasattr(d, "total_seconds") for d in dates):
-        return np.array(dates, "m8[us]")
-    return array.astype(float) if all(isinstance(d, numbers.Real) for d in dates) else array
-
-
-def is_dates(index: Any) -> bool:
-    """Whether `index` holds dates or durations."""
-    return index is not None and as_times(index[:1]).dtype.kind in "mM"
+def _netcdf_index(dimension: Any) -> np.ndarray | None:
+    """The coordinate along a dimension, as dates if its units count from one."""
+    coordinate = dimension.group().variables.get(dimension.name)
+    if coordinate is None or coordinate.dimensions != (dimension.name,):
+        return None
+    values = np.asarray(coordinate[:])
+    calendar = getattr(coordinate, "calendar", "standard")
+    try:
+        return sys.modules["netCDF4"].num2date(values, coordinate.units, calendar)
+    except (AttributeError, OverflowError, TypeError, ValueError):
+        return values
 
 
 def date_column(x: Any) -> str | None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jsurr._core.checks import inputs, labels
+from jsurr._core.checks import inputs, labels, spacing
 from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.checks.record import Record, Width
 
@@ -42,7 +42,7 @@ def read_pair(
         values = np.asarray(first.exact)
         if not np.fmax.reduce(values) > np.fmin.reduce(values):
             raise ValueError("a is constant or all gaps, so it is related to nothing. Check it.")
-    first = first.noting(_misalignment(first.labels.times(0), second.time_labels.times(0)))
+    first = first.noting(spacing.misalignment(first.labels, 0, second.labels, *second.layout.axes))
     clock = max(first.time_labels, second.time_labels, key=_worth)
     return replace(first, labels=clock), second
 
@@ -50,18 +50,3 @@ def read_pair(
 def _worth(time: labels.Labels) -> tuple[bool, bool]:
     """Dates tell more than numbers, and numbers more than nothing."""
     return labels.is_dates(time.index(0)), time.times(0) is not None
-
-
-def _misalignment(ours: np.ndarray | None, theirs: np.ndarray | None) -> str | None:
-    if ours is None or theirs is None or (ours.dtype.kind == "M") != (theirs.dtype.kind == "M"):
-        return None
-    if ours.dtype.kind != "M":
-        ours, theirs = ours.astype(float), theirs.astype(float)
-    # One record may stamp a month at its start, and the other at its middle or its end.
-    if (apart := np.abs(ours - theirs) >= np.abs(np.diff(ours)).max()).mean() > 0.5:
-        i = inputs.first_index(apart)
-        return (
-            f"a and b are paired by position, but their indexes differ: {ours[i]} meets "
-            f"{theirs[i]}. Align them first, or pass plain arrays if that is what you mean."
-        )
-    return None

@@ -100,9 +100,9 @@ class Record:
             values, harm = inputs.narrowed(exact, name, layout.axes)
         faults = [harm]
         if len(layout.axes) == 1 and not guessed:
-            faults.append(spacing.fault(found, layout.axes[0], uneven=timed))
+            faults.append(spacing.fault(found, layout.axes[0], name, uneven=timed))
         if inputs.is_visible(values):
-            faults.append(outliers.fault(values, layout.axes))
+            faults.append(outliers.fault(values, layout.axes, name))
         record = cls(exact, values, layout, found, (), gaps, guessed, given)
         return record.noting(*faults)
 

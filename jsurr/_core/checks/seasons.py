@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jsurr._core.checks import inputs, options
+from jsurr._core.checks import dates, inputs, options
 
 # Each name, and its label from a function that gives a field of the dates.
 _CALENDAR: dict[str, Callable[[Callable[[str], np.ndarray]], np.ndarray]] = {
@@ -85,18 +85,21 @@ def _numbered(labels: np.ndarray) -> np.ndarray:
 def _from_dates(name: str, index: Any) -> np.ndarray:
     options.choice("labels", name, tuple(_CALENDAR))
 
-    def read(dates: Any, field: str) -> Any:
-        known = field == "weekday" and hasattr(dates, "day_of_week")  # As pandas calls it.
-        value = getattr(dates, "day_of_week" if known else field)
+    def read(date: Any, field: str) -> Any:
+        # Each library has its own name for the day of the week.
+        names = ("day_of_week", "weekday", "dayofwk") if field == "weekday" else (field,)
+        value = getattr(date, next(name for name in names if hasattr(date, name)))
         return value() if callable(value) else value
 
     def field(which: str) -> np.ndarray:
         # A date's own fields are those of its own time zone and calendar.
-        if hasattr(dates := getattr(index, "dt", index), "month"):
-            return np.asarray(read(dates, which), float)
-        return np.array([read(date, which) for date in index], float)
+        together = getattr(index, "dt", index)
+        if hasattr(together, "month"):
+            return np.asarray(read(together, which), float)
+        return np.array([np.nan if date is None else read(date, which) for date in index], float)
 
     try:
+        index = dates.with_fields(index)
         values = _CALENDAR[name](field)
     except Exception as error:  # Each library refuses a column of other things in its own way.
         raise ValueError(

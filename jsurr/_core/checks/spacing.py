@@ -1,7 +1,8 @@
-"""Whether an index runs forward in even steps, as nearly every method and statistic assumes."""
+"""Whether an index runs forward in even steps, and whether two records share their times."""
 
 import numpy as np
 
+from jsurr._core.checks import dates
 from jsurr._core.checks.labels import Labels
 
 # Steps within these multiples of the usual one count as even. That admits months, ten-day
@@ -10,34 +11,45 @@ _EVEN = (0.75, 1.3)
 # Stock exchanges close on about 4 % of weekdays.
 _HOLIDAYS = 0.07
 _DAY = np.timedelta64(1, "D")
+_MISALIGNED = 0.1  # The share of the pairs that may be off.
+_SEPARATE = "Test each record on its own, or give each a column, as unstack() and pivot() do."
 
 
-def fault(labels: Labels, axis: int, *, uneven: bool = False) -> str | None:
+def fault(labels: Labels, axis: int, name: str = "x", *, uneven: bool = False) -> str | None:
     """What is wrong with the index along `axis`, and its remedy. `uneven` allows any steps."""
-    if (times := labels.times(axis)) is None or len(times) < 2:
+    times = labels.times(axis)
+    if times is None or len(times) < 2:
         return None
-    index, name = labels.index(axis), labels.names[axis]
-    subject = f"The index {name!r} of x" if name else "The index of x"
+    index = labels.index(axis)
+    title = labels.names[axis]
+    subject = f"The index {title!r} of {name}" if title else f"The index of {name}"
     steps = np.diff(times if times.dtype.kind in "mM" else times.astype(float))
     steps = steps / np.timedelta64(1, "s") if steps.dtype.kind == "m" else steps
-    sort = "Sort x by it, as with sort_index() in pandas, sortby() in xarray or sort() in polars."
 
     def at(bad: np.ndarray) -> str:
         i = int(np.argmax(bad)) + 1
-        return f"position {i} ({np.asarray(index, object)[i]})"
+        return f"position {i} ({_label(labels, axis, i)})"
 
     if np.isnan(steps).any():
         return f"{subject} has a missing time near {at(np.isnan(steps))}. Fill it or drop that row."
-    if (steps < 0).any() and (steps <= 0).all():
-        return f"{subject} runs backwards, so time is reversed and asymmetries change sign. {sort}"
     if (steps < 0).any():
+        sort = _how_to_sort(index, name)
+        if (steps <= 0).all():
+            reverse = "so time is reversed and asymmetries change sign"
+            return f"{subject} runs backwards, {reverse}. {sort}"
+        if _starts_again(steps):
+            return (
+                f"{subject} starts again at {at(steps < 0)}, as when several records are stacked, "
+                "yet all rows count as one series. Differences between the records then pass for "
+                f"memory, or for a relation. {_SEPARATE}"
+            )
         return f"{subject} is unsorted at {at(steps < 0)}, yet rows count in their order. {sort}"
     if uneven:
         return None
     if (steps == 0).any():
         return (
             f"{subject} repeats a time at {at(steps == 0)}, and each row counts as a step. "
-            "Drop or average the repeated rows."
+            f"Drop or average the repeated rows. Are they of several records? {_SEPARATE}"
         )
     ratio = steps / np.median(steps)
     odd = (ratio < _EVEN[0]) | (ratio > _EVEN[1])
@@ -49,8 +61,70 @@ def fault(labels: Labels, axis: int, *, uneven: bool = False) -> str | None:
         f"{subject} is uneven: the step to {at(odd)} is {ratio[odd][0]:.3g} times the usual one, "
         "yet all steps count as equal, which closes any gaps. Put missing rows back as NaN and "
         "use jsurr.with_gaps, or use jsurr.red_noise or jsurr.lomb_scargle, which read the times. "
-        "If the steps are as you mean them, pass x.to_numpy()."
+        f"If the steps are as you mean them, pass {name}.to_numpy()."
     )
+
+
+def misalignment(ours: Labels, our_axis: int, theirs: Labels, their_axis: int) -> str | None:
+    """A warning if two records of one length, a and b, do not have the same times."""
+    a = _comparable(ours, our_axis)
+    b = _comparable(theirs, their_axis)
+    if a is None or b is None or a.dtype.kind != b.dtype.kind or np.array_equal(a, b):
+        return None
+    if a.dtype.kind == "m":
+        a = a / np.timedelta64(1, "s")
+        b = b / np.timedelta64(1, "s")
+    grid, rank = np.unique(a, return_inverse=True)
+    if len(grid) < 2:
+        return None
+    # One record may stamp a month at its start, and the other at its middle or its end. So b is
+    # off only where it reaches the time before or after that of a.
+    steps = np.pad(np.diff(grid), 1, "edge")
+    reach = np.where(b > a, steps[rank + 1], steps[rank])
+    apart = np.abs(b - a) >= (reach if a.dtype.kind == "M" else 0.999 * reach)
+    if apart.mean() <= _MISALIGNED:
+        return None
+    i = int(apart.argmax())
+    return (
+        f"a and b are paired by position, but their indexes differ: {_label(ours, our_axis, i)} "
+        f"meets {_label(theirs, their_axis, i)}. Align them first, with "
+        'a.align(b, join="inner", axis=0) in pandas, xarray.align(a, b) or a join in polars. Or '
+        "pass plain arrays if that is what you mean."
+    )
+
+
+def _comparable(labels: Labels, axis: int) -> np.ndarray | None:
+    """The times as real dates, durations or floats."""
+    times = labels.times(axis)
+    if times is None:
+        return None
+    if times.dtype.kind == "m":
+        namesakes = dates.namesakes(labels.index(axis))
+        if namesakes is None:
+            return times + np.timedelta64(0, "s")
+        times = namesakes
+    return times.astype("M8[us]" if times.dtype.kind == "M" else float)
+
+
+def _label(labels: Labels, axis: int, position: int) -> object:
+    return np.asarray(labels.index(axis), object)[position]
+
+
+def _how_to_sort(index: object, name: str) -> str:
+    how = "as with sort_index() in pandas, sortby() in xarray or sort() in polars"
+    if dates.is_text(index):
+        return (
+            f"Turn its text into dates, as pandas.to_datetime does, and sort {name} by it, {how}."
+        )
+    return f"Sort {name} by it, {how}."
+
+
+def _starts_again(steps: np.ndarray) -> bool:
+    """Whether the times rise in a few runs, of which the first two cover much the same span."""
+    runs = np.split(np.r_[0, np.cumsum(steps)], np.flatnonzero(steps < 0)[:2] + 1)[:2]
+    overlap = min(run[-1] for run in runs) - max(run[0] for run in runs)
+    shorter = min(map(np.ptp, runs))
+    return bool((steps < 0).mean() < 0.25 and min(map(len, runs)) > 2 and overlap > shorter / 2)
 
 
 def _periods(index: object) -> bool:
