@@ -11,8 +11,9 @@ import scipy.fft
 
 from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import ArrayLike
-from jsurr._core.checks.layout import Axis, Layout, resolve
+from jsurr._core.checks.layout import Axis, Layout
 from jsurr._core.checks.options import Real
+from jsurr._core.checks.record import Record
 from jsurr._core.numerics import spectra
 from jsurr._core.numerics.units import standardized
 from jsurr._core.runtime.frame import prepare
@@ -27,8 +28,9 @@ def standardize(x: ArrayLike, *, axis: Axis = None) -> jax.Array:
     >>> jsurr.standardize([10, 30, 10, 30]).tolist()
     [-1.0, 1.0, -1.0, 1.0]
     """
-    x = inputs.load(x)
-    axes = resolve(x.shape, axis, fields=True).axes
+    record = Record.of(x, axis, fields=True, min_length=1, width="given", ordered=False)
+    x = record.exact
+    axes = record.layout.axes
     if not options.is_traced(x) and inputs.kept_dtype(x.dtype) != x.dtype:
         # 64-bit data loses nothing to float32 if its offset and scale go first.
         x = np.asarray(x) - np.asarray(x).min(axes, keepdims=True)

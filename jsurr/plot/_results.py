@@ -159,7 +159,8 @@ def _scales(result: SurrogateTestResult, coordinates: Any) -> list[Scale]:
 
 def _from_container(x: Any, shape: tuple[int, ...]) -> list[tuple[str, Any]]:
     """The names and labels of the axes of `x`, less the one whose removal leaves `shape`."""
-    found, sizes = labels.read(x)[1], np.shape(x)
+    values, found = labels.read(x)
+    sizes = np.shape(values)
     axes = []
     for a, name in enumerate(found.names):
         known = getattr(x, "coords", {})

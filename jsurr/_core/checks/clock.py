@@ -32,8 +32,8 @@ class Clock:
             times = np.arange(n) / options.real("sampling_rate", sampling_rate, 0, ends="()")
             return cls(times, f"time ({time_unit or 's'})", times, time_unit or "s")
         if t is None:
-            found = labels.read(x)[1]
-            along = int(np.argmax(np.shape(x))) if found.names else 0
+            values, found = labels.read(x)
+            along = int(np.argmax(np.shape(values))) if found.names else 0
             t = None if found.times(along) is None else found.index(along)
             if type(t).__name__ == "RangeIndex" and t.name is None and t.start == 0 and t.step == 1:
                 t = None

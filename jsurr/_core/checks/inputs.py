@@ -178,17 +178,24 @@ def require_length(length: int, minimum: int, name: str = "x") -> None:
 
 def _to_numpy(x: Any, name: str) -> tuple[np.ndarray, str]:
     """`x` with NaN in its holes, and what to call those."""
+    x = labels.read(x)[0]
     if (column := labels.date_column(x)) is not None:
         raise ValueError(
             f"{name} has dates or times in its column {column!r}, which is no channel. Leave it "
             'out, as select_dtypes("number") does in pandas and drop() in polars, or make it the '
             f"time axis of such a table with axis={column!r}."
         )
-    filled = _unmasked(x)
+    filled, masked = _unmasked(x)
+    hole = "a masked entry" if masked else "NaN"
     try:
-        array, hole = np.asarray(filled), "NaN" if filled is x else "a masked entry"
+        array = np.asarray(filled)
     except ValueError as error:
         raise ValueError(f"{name} is ragged. Give all its series one length.") from error
+    if array.dtype == object and not array.ndim and not _is_number(array.item()):
+        raise TypeError(
+            f"{name} is a {type(x).__name__}, which is no array of numbers. Pass the array that it "
+            "holds, such as one of its variables or columns, or its .data."
+        )
     if array.dtype == object:
         # Mixed and nullable pandas columns, and lists with None, arrive as objects.
         missing = np.asarray(np.frompyfunc(_is_missing, 1, 1)(array), bool)
@@ -205,18 +212,18 @@ def _to_numpy(x: Any, name: str) -> tuple[np.ndarray, str]:
     return array.astype(array.dtype.newbyteorder("="), copy=False), hole
 
 
-def _unmasked(x: Any) -> Any:
-    """`x` with NaN for masked entries at any depth; the very same object if there are none."""
+def _unmasked(x: Any) -> tuple[Any, bool]:
+    """`x` with NaN for masked entries at any depth, and whether it had any."""
     if isinstance(x, Sequence) and not isinstance(x, str | bytes | range):
         if set(map(type, x)) <= {float, int, bool}:
-            return x
-        parts = [_unmasked(part) for part in x]
-        return x if all(a is b for a, b in zip(parts, x, strict=True)) else parts
-    # Variables of netCDF files turn into masked arrays only when they are asked to.
+            return x, False
+        parts, masked = zip(*map(_unmasked, x), strict=True)
+        return parts, any(masked)
+    # A lazy array is computed here, and only here. Those of netCDF files then show their masks.
     array = np.asanyarray(x) if hasattr(x, "__array__") else x
     if not np.ma.is_masked(array):
-        return x
-    return np.where(np.ma.getmaskarray(array), np.nan, np.ma.getdata(array))
+        return array, False
+    return np.where(np.ma.getmaskarray(array), np.nan, np.ma.getdata(array)), True
 
 
 def _is_missing(value: Any) -> bool:

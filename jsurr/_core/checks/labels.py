@@ -124,7 +124,7 @@ def read(x: Any, axis: Any = None) -> tuple[Any, Labels]:
         )
     if _is(x, "netCDF4", "Variable"):
         indexes = tuple(map(_netcdf_index, x.get_dims()))
-        return x, Labels(None, x.dimensions, indexes)
+        return x[...], Labels(None, x.dimensions, indexes)
     if _is(x, "xarray", "Variable"):
         return x, Labels(None, x.dims, (None,) * x.ndim)
     for kind in type(x).__mro__:

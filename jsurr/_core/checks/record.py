@@ -61,6 +61,7 @@ class Record:
         gaps: bool = False,
         remedy: str | None = None,
         timed: bool = False,
+        ordered: bool = True,
         guess: bool = False,
         width: Width = "jax",
     ) -> Self:
@@ -74,6 +75,7 @@ class Record:
             name: What messages call it.
             gaps: Allow NaN, and masked entries as NaN. Else `remedy` says what to do about them.
             timed: The caller reads `times`, so the index may be uneven.
+            ordered: Whether the order of the samples, and so the index, matters to the caller.
             guess: Without `axis`, take the longest of several axes for time and do not refuse.
         """
         given, found = (x.given, x.labels) if isinstance(x, Record) else labels.read(x, axis)
@@ -99,7 +101,7 @@ class Record:
         if width != "given":
             values, harm = inputs.narrowed(exact, name, layout.axes)
         faults = [harm]
-        if len(layout.axes) == 1 and not guessed:
+        if ordered and len(layout.axes) == 1 and not guessed:
             faults.append(spacing.fault(found, layout.axes[0], name, uneven=timed))
         if inputs.is_visible(values):
             faults.append(outliers.fault(values, layout.axes, name))
