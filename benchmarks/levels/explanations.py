@@ -223,9 +223,11 @@ VOLATILITY: dict[str, Model] = {
 }
 NONLINEAR: dict[str, Model] = {
     "threshold AR": recursion(lambda x, y, e, f: (0.6 if x > 0 else 0.1) * x),
+    "threshold AR, strong": recursion(lambda x, y, e, f: (0.6 if x > 0 else -0.4) * x),
     "bilinear": recursion(lambda x, y, e, f: 0.4 * x + 0.4 * x * e),
     "nonlinear MA, product": recursion(lambda x, y, e, f: 0.8 * e * f),
     "nonlinear MA, square": recursion(lambda x, y, e, f: 0.3 * e + 0.3 * f * f),
+    "Hénon in 50 % noise": noisy(henon, 0.5),
     "Hénon in as much noise": noisy(henon, 1.0),
     "Lorenz in 70 % noise": noisy(lorenz, 0.7),
 }

@@ -1,8 +1,10 @@
 """The level and the power of `nonlinearity_test` and `diagnose`, beside BDS and RESET."""
 
+import functools
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import jax
 import numpy as np
@@ -23,22 +25,33 @@ GROUPS = (
     models.NONLINEAR,
 )
 _MOST_LAGS = 12
+_BATCH = 5
 
 
-def simulated(run: Run, name: str, model: Model, length: int) -> Iterator[tuple]:
-    """Keys and series, which differ from model to model and from length to length."""
+def simulated(
+    run: Run, name: str, model: Model, length: int, test: Callable[[jax.Array, np.ndarray], Any]
+) -> np.ndarray:
+    """`test` of each series. They come in batches, so a larger run extends a cached one."""
     seed = zlib.crc32(f"{name} {length} {run.options.seed}".encode()) >> 1
-    rng = np.random.default_rng(seed)
-    for i in range(run.tests(400)):
-        yield jax.random.fold_in(jax.random.key(seed), i), model(rng, length).astype(np.float32)
+
+    def batch(first: int) -> list:
+        rng = np.random.default_rng([seed, first])
+        keys = (jax.random.fold_in(jax.random.key(seed), first + i) for i in range(_BATCH))
+        return [test(key, model(rng, length).astype(np.float32)) for key in keys]
+
+    count = run.tests(400)
+    batches = [
+        run.cached(f"{test.__name__}-{seed}-{run.options.n}-{i}", functools.partial(batch, i))
+        for i in range(0, count, _BATCH)
+    ]
+    return np.concatenate(batches)[:count]
 
 
 def rejected(run: Run, name: str, model: Model, length: int, **options: int) -> float:
-    results = (
-        jsurr.nonlinearity_test(key, x, n=run.options.n, **options)
-        for key, x in simulated(run, name, model, length)
-    )
-    return 100 * float(np.mean([result.pvalue <= 0.05 for result in results]))
+    def battery(key: jax.Array, x: np.ndarray) -> float:
+        return jsurr.nonlinearity_test(key, x, n=run.options.n, **options).pvalue
+
+    return 100 * float(np.mean(simulated(run, name, model, length, battery) <= 0.05))
 
 
 def level(run: Run) -> None:
@@ -103,14 +116,18 @@ def peer_pvalues(x: np.ndarray) -> tuple[float, float]:
 
 def diagnosed(run: Run, name: str, model: Model, truth: str | None, **options: int) -> list:
     """A row: the share of each verdict, of the wrong ones, and of each test's rejections."""
-    found = []
-    for key, x in simulated(run, name, model, run.options.length):
+
+    def diagnosis(key: jax.Array, x: np.ndarray) -> list[float]:
         result = jsurr.diagnose(key, x, n=run.options.n, **options)
         peers = (np.nan, np.nan) if options or np.isnan(x).any() else peer_pvalues(x)
-        found.append(
-            [VERDICTS.index(result.verdict), len(result.warnings), battery_pvalue(result), *peers]
-        )
-    verdict, cautions, *pvalues = np.array(found).T
+        return [
+            VERDICTS.index(result.verdict),
+            len(result.warnings),
+            battery_pvalue(result),
+            *peers,
+        ]
+
+    verdict, cautions, *pvalues = simulated(run, name, model, run.options.length, diagnosis).T
     # Where no explanation is true, any verdict beyond "linear" can mislead.
     wrong = verdict > VERDICTS.index(truth or "linear")
     shares = [verdict == k for k in range(len(VERDICTS))]

@@ -5,6 +5,7 @@ surrogate of the series `x` or an ensemble stacked along the first axis. An ense
 its median and the band that holds 95 % of it.
 """
 
+from jsurr.plot._diagnosis import diagnosis
 from jsurr.plot._methods import convergence, fields
 from jsurr.plot._results import null_distribution, significance
 from jsurr.plot._series import autocorrelation, histogram, overview, series, spectrum
@@ -14,6 +15,7 @@ from jsurr.plot._trends import trend
 __all__ = [
     "autocorrelation",
     "convergence",
+    "diagnosis",
     "fields",
     "histogram",
     "null_distribution",

@@ -5,6 +5,7 @@ from jsurr.processes._cycles import random_cycles
 from jsurr.processes._flows import lorenz, rossler, van_der_pol
 from jsurr.processes._maps import henon, logistic, reversed_logistic, reversed_tent, tent
 from jsurr.processes._spectral import circular_gaussian, fractional_brownian_motion, power_law_noise
+from jsurr.processes._volatility import garch
 
 __all__ = [
     "ar",
@@ -12,6 +13,7 @@ __all__ = [
     "bilinear",
     "circular_gaussian",
     "fractional_brownian_motion",
+    "garch",
     "henon",
     "logistic",
     "lorenz",

@@ -1,9 +1,12 @@
+import functools
+
 import jax
 import numpy as np
 import pytest
 from scipy import linalg, signal
 
 import jsurr
+from jsurr._core.runtime import declarations
 
 N = 2048
 
@@ -103,3 +106,28 @@ def test_bad_options(key, n, options, error, message):
         jsurr.autoregressive(key, np.arange(n), **options)
     with pytest.raises(error, match=message):
         jsurr.fit_autoregressive(np.arange(n), **options)
+
+
+@pytest.mark.parametrize(("shocks", "estimator"), [("permuted", "burg"), ("signs", "yule_walker")])
+def test_other_shocks_are_the_residuals_of_the_fit(key, shocks, estimator):
+    noise = np.random.default_rng(1).exponential(size=200)
+    x = np.float32(signal.lfilter([1], [1, -0.9, 0.4], noise))
+    if estimator == "burg":
+        weights = burg(x.astype(float), 3)
+    else:
+        covariance = autocovariance(x.astype(float), 3)
+        weights = linalg.solve_toeplitz(covariance[:3], covariance[1:])
+    s = np.asarray(jsurr.autoregressive(key, x, order=3, shocks=shocks, estimator=estimator))
+    own, drawn = (np.convolve(y - x.mean(), [1, *-weights], "valid") for y in (x, s))
+    kept = np.sort if shocks == "permuted" else np.abs
+    np.testing.assert_allclose(kept(drawn), kept(own), atol=1e-4)
+    np.testing.assert_array_equal(s[:3], x[:3])
+    assert abs(np.corrcoef(own, drawn)[0, 1]) < 0.4
+
+
+def test_shocks_set_the_null_hypothesis(key):
+    assert "Gaussian" in declarations.null_of(jsurr.autoregressive)
+    permuted = functools.partial(jsurr.autoregressive, shocks="permuted")
+    assert "any distribution" in declarations.null_of(permuted)
+    with pytest.raises(ValueError, match="'permuted'"):
+        jsurr.autoregressive(key, np.arange(9.0), shocks="wild")

@@ -81,6 +81,15 @@ def test_nonstationary_ar2_has_white_residuals_and_a_steady_variance():
     assert np.isnan(draw(modulation=9)).all()
 
 
+def test_garch_inverts_to_white_noise():
+    draw = sampler(processes.garch, 60, count=1000, scale=3.0)
+    x = draw(alpha=0.2, beta=0.7)
+    variance = scipy.signal.lfilter([0, 1], [1, -0.7], 9 * 0.1 + 0.2 * x**2)
+    assert_white(x[:, -6:] / np.sqrt(variance[:, -6:]))
+    assert x.std() == pytest.approx(3, rel=0.05)
+    assert np.isnan(draw(alpha=0.3, beta=0.8)).all()
+
+
 def test_bilinear_inverts_to_white_noise():
     draw = sampler(processes.bilinear, 60, count=1000)
     x, noise = draw(a=0.4, b=0.2), np.zeros((1000, 60))
@@ -231,6 +240,8 @@ def test_shape_type_and_key(name, x64):
         (processes.random_walk, {"n": 0}, "n=0"),
         (processes.random_walk, {"n": 2**31 - 1}, "GB of memory"),
         (processes.bilinear, {"a": 0.8, "b": 0.8}, "infinite variance"),
+        (processes.garch, {"alpha": 0.2}, "infinite variance"),
+        (processes.garch, {"beta": -0.1}, "beta=-0.1"),
         (processes.nonstationary_ar2, {"modulation": 49}, "modulation=49"),
         (processes.circular_gaussian, {"variances": [1, 1]}, "needs 3"),
         (processes.circular_gaussian, {"variances": [1, -1, 1]}, "negative at index 1"),

@@ -2,7 +2,7 @@
 
 import functools
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
@@ -24,6 +24,7 @@ class Declaration:
         reference: A method with the same options that draws the records for `calibrate=True`.
             By default that is `gaussian_copula` for a method with the `LINEAR` checks, and else
             the method itself, with the reference of its inner method inside.
+        variants: An option, and the null hypotheses that some of its values put in place of `null`.
     """
 
     null: str | None
@@ -31,6 +32,7 @@ class Declaration:
     inner: str | None = None
     gaps: bool | Literal["inner"] = False
     reference: Callable[..., Any] | None = None
+    variants: tuple[str, Mapping[str, str]] | None = None
 
 
 def declare(null: str | None, **fields: Any) -> Callable[[Function], Function]:
@@ -57,6 +59,17 @@ def accepts_padding(statistic: Any) -> bool:
 def of(method: Any) -> Declaration | None:
     """What a method declares. A user's function declares nothing, even if it wraps one of ours."""
     return getattr(root(method), "declaration", None) if is_own(method) else None
+
+
+def null_of(method: Any) -> str | None:
+    """The null hypothesis of a method with the options that it is given, if it declares one."""
+    declared = of(method)
+    if declared is None:
+        return None
+    if declared.variants is None:
+        return declared.null
+    which, nulls = declared.variants
+    return nulls.get(str(option(method, which)), declared.null)
 
 
 def is_own(function: Any) -> bool:

@@ -178,10 +178,10 @@ def _null(method: Method, calibrate: bool | Method) -> str | None:
     for link in declarations.chain(calibrate if callable(calibrate) else method):
         declared = declarations.of(link)
         linear = declared is not None and set(declarations.LINEAR) <= set(declared.checks)
-        if linear and calibrate and not callable(calibrate):
-            declared = declarations.of(gaussian_copula)
-        if declared is not None and declared.null is not None:
-            nulls.append(declared.null)
+        replaced = linear and calibrate and not callable(calibrate)
+        null = declarations.null_of(gaussian_copula if replaced else link)
+        if null is not None:
+            nulls.append(null)
     return "; inner method: ".join(nulls) or None
 
 

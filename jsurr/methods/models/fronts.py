@@ -12,6 +12,7 @@ from jsurr._core import loops
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import Layout, TimeAxis
+from jsurr._core.numerics import noise, ranks
 from jsurr._core.numerics.units import standardized
 from jsurr._core.runtime import blocks
 from jsurr._core.runtime.declarations import declare
@@ -19,6 +20,12 @@ from jsurr._core.runtime.frame import Data, prepare
 from jsurr.methods.models import lattice
 
 Estimator = Literal["burg", "yule_walker"]
+Shocks = Literal["gaussian", "permuted", "signs"]
+
+_OTHER_NULLS = {
+    "permuted": "an autoregression with independent shocks of any distribution",
+    "signs": "an autoregression with symmetric shocks whose variance may change in any way",
+}
 
 
 @jax.tree_util.register_dataclass
@@ -42,21 +49,22 @@ class AutoregressiveFit:
     scale: jax.Array
 
 
-@declare("a Gaussian autoregression", checks=("distribution",))
+@declare("a Gaussian autoregression", checks=("distribution",), variants=("shocks", _OTHER_NULLS))
 def autoregressive(
     key: jax.Array,
     x: ArrayLike,
     *,
     order: int | None = None,
     estimator: Estimator = "burg",
+    shocks: Shocks = "gaussian",
     axis: TimeAxis = None,
 ) -> jax.Array:
-    """A run of the Gaussian autoregression fitted to `x`, stationary from its first sample.
+    """A run of the autoregression fitted to `x`, stationary from its first sample.
 
     Its mean, variance and spectrum vary from draw to draw, as a new record's would. So a test
     needs a statistic whose distribution depends little on the fitted parameters.
 
-    Null hypothesis: a linear Gaussian autoregression of the given order.
+    Null hypothesis: a linear Gaussian autoregression of the given order, or see `shocks`.
     Keeps exactly: nothing.
     Keeps roughly: the mean, the variance, and the autocorrelation up to lag `order`.
     Gradient: exact, through the fit as well.
@@ -69,6 +77,10 @@ def autoregressive(
         order: The number of lags. By default 10 log₁₀ N, and at most N / 8.
         estimator: "burg", or "yule_walker", which keeps the sample autocorrelation but blurs
             sharp spectral peaks. Both always give a stationary model.
+        shocks: What drives the run. "gaussian" is fresh noise. "permuted" is the residuals of the
+            fit in random order, for independent shocks of any distribution. "signs" is each
+            residual in its place with a random sign, for symmetric shocks whose variance changes.
+            These two start with the first `order` samples of `x`.
         axis: The time axis. Needed if `x` has several.
 
     >>> import jax, jsurr
@@ -76,7 +88,10 @@ def autoregressive(
     (309,)
     """
     data = prepare(x, axis)
-    return data.draw(_autoregressive, key, **_model(data, order, estimator))
+    model = _model(data, order, estimator)
+    if options.choice("shocks", shocks, ("gaussian", *_OTHER_NULLS)) == "gaussian":
+        return data.draw(_autoregressive, key, **model)
+    return data.draw(_from_residuals, key, shocks=shocks, **model)
 
 
 def fit_autoregressive(
@@ -115,6 +130,27 @@ def _model(data: Data, order: int | None, estimator: str) -> dict[str, Any]:
 def _autoregressive(key: jax.Array, x: jax.Array, *, order: int, estimator: str) -> jax.Array:
     z, units = standardized(x)
     return units.restore(lattice.simulate(key, lattice.fit(z, order, estimator), len(x)))
+
+
+def _from_residuals(
+    key: jax.Array, x: jax.Array, *, order: int, estimator: str, shocks: str
+) -> jax.Array:
+    z, units = standardized(x)
+    stages = lattice.stages(z, order, estimator)
+    # The lattice runs on prediction errors that are scaled to variance 1.
+    deviations = jnp.cumprod(
+        jnp.pad(lattice.unexplained(stages.partial), (1, 0), constant_values=1)
+    )
+    deviations = jnp.maximum(deviations, jnp.finfo(z.dtype).eps)
+    state = stages.backward[:, order] / deviations[:-1]
+    residuals = stages.forward[-1, order : len(x)] / deviations[-1]
+    if shocks == "permuted":
+        residuals = ranks.take(residuals, ranks.permutation(key, len(residuals)))
+    else:
+        flipped = noise.uniform(key, len(residuals), z.dtype) < 0.5
+        residuals = jnp.where(flipped, -residuals, residuals)
+    run = lattice.run(stages.partial, state, residuals)
+    return jnp.concatenate([x[:order].astype(z.dtype), units.restore(run)])
 
 
 @functools.partial(jax.jit, static_argnames=("layout", "order", "estimator"))

@@ -22,7 +22,7 @@ USUAL = len(SIDES) - 1
 _PAIRS = 512
 _RADIUS = 0.5
 _WORD = 32
-# The weights of the last few steps in a forecast of the size of the next.
+# The weights of the last few shocks in a forecast of the size of the next.
 _RECENT = 0.85 ** np.arange(16)
 
 
@@ -38,7 +38,7 @@ def names(delay: int | None) -> tuple[str, ...]:
         f"product of two squares {d} apart",
         f"nonlinear predictability {d} ahead",
         f"sample entropy at delay {d}",
-        "clustering of large steps",
+        "clustering of large shocks",
     )
 
 
@@ -56,7 +56,7 @@ def measure(z: jax.Array, record: Scored) -> jax.Array:
     following = later(1)
     step = following - a
     stride = later(record.delay + 1) - a
-    shock = jnp.abs(following - record.memory * a)
+    shock = jnp.abs(later(2) - record.forecast[0] * following - record.forecast[1] * a)
     powers = [step**2, stride**2, step**3, stride**3]
     products = [a * b * c, a * b * (a + b), (a * b) ** 2]
     terms = stacked([*powers, *products, shock, 1 + 0 * shock])

@@ -27,7 +27,7 @@ SIZES = {
 # a, b, c are the last three values, e, f the last two shocks, and p, q, r the linear forecasts of
 # now and of one and two delays ago, which are less noisy than single values.
 TERMS = {
-    "curve in the last value": "a aa aaa",
+    "curve in the last value": "a aa",
     "cubic in the last 2 values": "aa ab bb aaa aab abb bbb",
     "products of the last 3 values": "aa ab bb ac bc cc",
     "products with the last 2 shocks": "ee ef ff ea eb fa",

@@ -47,7 +47,7 @@ class Scored(NamedTuple):
     varies: Array  # Whether they differ.
     order: Array  # The places in ascending order of season, and then of value.
     bridge: Bridge
-    memory: Array  # The autocorrelation of the scores at lag 1.
+    forecast: Array  # The weights of the last two scores in a rough forecast of the next.
     delay: Array
     length: Array
 
@@ -98,7 +98,7 @@ def scored(x: Array, season: Array, length: int) -> Scored:
         varies=(highest - lowest < last - first)[rank],
         order=order,
         bridge=_bridge(xp, present, memory),
-        memory=memory,
+        forecast=_forecast(xp, correlations).astype(dtype),
         delay=(1 + xp.argmax(low)).astype(np.int32),
         length=np.int32(length),
     )
@@ -129,6 +129,13 @@ def _autocorrelations(xp: ModuleType, z: Array, present: Array, max_lag: int) ->
     power = xp.square(xp.abs(xp.fft.rfft(both, 2 * len(z))))
     products, pairs = xp.fft.irfft(power)[:, : max_lag + 1]
     return products / xp.maximum(pairs, 1)
+
+
+def _forecast(xp: ModuleType, correlations: Array) -> Array:
+    """Yule and Walker's AR(2), blunted so that it does not magnify the roughness of ranks."""
+    first, second = xp.clip(correlations[1:3], -1, 1) / 1.01
+    partial = xp.clip((second - first**2) / (1 - first**2), -0.9, 0.9)
+    return xp.stack([first * (1 - partial), partial])
 
 
 def _bridge(xp: ModuleType, present: Array, memory: Array) -> Bridge:
