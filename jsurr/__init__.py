@@ -18,6 +18,10 @@ from jsurr.inference.questions.nonlinear.nonlinearity import (
 )
 from jsurr.inference.questions.rates import RejectionRate, rejection_rate
 from jsurr.inference.questions.shifting import ShiftTestResult, shift_test
+from jsurr.inference.questions.spectral.coherence import coherence_test
+from jsurr.inference.questions.spectral.maps import WaveletTestResult
+from jsurr.inference.questions.spectral.results import CoherenceTestResult, SpectrumTestResult
+from jsurr.inference.questions.spectral.spectrum import spectrum_test
 from jsurr.inference.questions.studies import StudyResult, study
 from jsurr.inference.questions.surrogates import compare, surrogate_test
 from jsurr.inference.questions.trend.front import trend_test
@@ -65,6 +69,7 @@ __all__ = [
     "Audit",
     "AutoregressiveFit",
     "Clusters",
+    "CoherenceTestResult",
     "CorrelationTestResult",
     "Diagnosis",
     "GaussianCopulaFit",
@@ -73,9 +78,11 @@ __all__ = [
     "RadiusCurve",
     "RejectionRate",
     "ShiftTestResult",
+    "SpectrumTestResult",
     "StudyResult",
     "SurrogateTestResult",
     "TrendTestResult",
+    "WaveletTestResult",
     "aaft",
     "anneal",
     "audit",
@@ -84,6 +91,7 @@ __all__ = [
     "block_shuffle",
     "bootstrap",
     "circular_shift",
+    "coherence_test",
     "compare",
     "constrained",
     "correlation_test",
@@ -128,6 +136,7 @@ __all__ = [
     "soft_aaft",
     "soft_iaaft",
     "spectral_error",
+    "spectrum_test",
     "standardize",
     "stats",
     "study",

@@ -22,6 +22,7 @@ from jsurr.stats._pairs import cross_correlation, mutual_information
 from jsurr.stats._phases import phase_amplitude_coupling, phase_locking
 from jsurr.stats._prediction import local_average_fit, prediction_error
 from jsurr.stats._scattering import scattering
+from jsurr.stats._spectra import coherence, periodogram, wavelet_power
 from jsurr.stats._steps import (
     biggest_jump,
     end_to_end_distance,
@@ -35,6 +36,7 @@ __all__ = [
     "ar_fit",
     "autocorrelation",
     "biggest_jump",
+    "coherence",
     "correlation_dimension",
     "correlation_sum",
     "cross_correlation",
@@ -50,6 +52,7 @@ __all__ = [
     "max_fall_asymmetry",
     "mean_step",
     "mutual_information",
+    "periodogram",
     "phase_amplitude_coupling",
     "phase_locking",
     "phase_nonuniformity",
@@ -64,5 +67,6 @@ __all__ = [
     "time_invariance",
     "volterra",
     "volterra_gain",
+    "wavelet_power",
     "wavelet_variance",
 ]

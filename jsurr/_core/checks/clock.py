@@ -73,3 +73,27 @@ class Clock:
             return "Hz"
         head, _, tail = self.unit.partition(" ")
         return f"cycles per {head.removesuffix('s') if len(head) > 2 else head} {tail}".strip()
+
+
+def elapsed(times: np.ndarray) -> np.ndarray:
+    """The time since the first sample, in doubles. Integers are subtracted before they round."""
+    wide = times.astype(np.int64 if times.dtype.kind in "iub" else np.float64)
+    steps = np.diff(wide)
+    wrong = steps * (np.sign(np.median(steps)) or 1) <= 0
+    if wrong.any():
+        i = inputs.first_index(wrong) + 1
+        raise ValueError(
+            f"The times {'repeat' if steps[i - 1] == 0 else 'turn back'} at index {i}, but must "
+            "strictly rise or fall. Sort the samples by time, and average those that share one."
+        )
+    return (wide - wide[0]).astype(np.float64)
+
+
+def index_of_times(found: labels.Labels, axis: int) -> Any:
+    """The index along `axis`, if it holds times and is more than the row numbers of pandas."""
+    times = found.times(axis)
+    if times is None:
+        return None
+    index = found.index(axis)
+    numbered = times.dtype.kind == "i" and np.array_equal(times, np.arange(len(times)))
+    return None if numbered and getattr(index, "name", None) is None else index

@@ -1,0 +1,1 @@
+"""`spectrum_test` and `coherence_test`: by frequency, or as wavelet maps."""
