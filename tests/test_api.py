@@ -16,7 +16,10 @@ MODULES = [jsurr, jsurr.datasets, jsurr.plot, jsurr.processes, jsurr.stats]
 LAYERS = [
     {"demo"},
     {"plot", "datasets"},
-    {"inference"},
+    {"inference._released"},
+    {"inference.questions"},
+    {"inference.stages"},
+    {"inference.diagnostics"},
     {"sampling", "series", "labelling"},
     {"methods", "stats", "processes"},
     {"_core.runtime"},
@@ -90,7 +93,7 @@ def test_help_shows_short_type_names():
 
 def floor(parts):
     """The layer that a dotted name belongs to."""
-    return ".".join(parts[:2]) if parts[0] == "_core" else parts[0]
+    return ".".join(parts[:2]) if parts[0] in ("_core", "inference") else parts[0]
 
 
 def test_imports_point_one_way():
@@ -102,6 +105,13 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "jsurr":
                 for other in (floor([*node.module.split(".")[1:], a.name]) for a in node.names):
                     assert other == own or depth[other] > depth[own], f"{path} imports {other}"
+
+
+def test_no_init_holds_code():
+    for path in Path(jsurr.__file__).parent.rglob("__init__.py"):
+        for node in ast.parse(path.read_text(encoding="utf-8")).body[1:]:
+            exports = isinstance(node, ast.Assign) and node.targets[0].id.startswith("__")
+            assert exports or isinstance(node, ast.ImportFrom), f"{path}:{node.lineno}"
 
 
 if __name__ == "__main__":
