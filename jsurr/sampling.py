@@ -229,7 +229,7 @@ class Sampler:
 
     def redraw(self, i: int) -> Any:
         """Member `i` without tracing, so that a method can raise what it could only spoil."""
-        x = self.record if declarations.of(self.method) else jnp.asarray(self.record.x)
+        x = self.record if declarations.of(self.method) else jax.device_put(self.record.x)
         with inputs.said_already():
             return self.method(jax.random.fold_in(self.key, i), x)
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.fft
 
+from jsurr._core import bounded
 from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import Axis, Layout
@@ -115,7 +116,7 @@ def match_ends(
             )
     channels = data.layout.pack(x)[0].astype(np.float64)
     best = _least_mismatch(channels, lengths, trim, options.real("weight", weight, 0, 1))
-    stretch = jnp.asarray(x[(slice(None),) * data.layout.axes[0] + (best,)])
+    stretch = jax.device_put(x[(slice(None),) * data.layout.axes[0] + (best,)])
     return (stretch, best) if options.flag("return_slice", return_slice) else stretch
 
 
@@ -135,12 +136,12 @@ def _least_mismatch(channels: np.ndarray, lengths: list[int], trim: int, weight:
     return best
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@functools.partial(bounded.jit, static_argnums=1)
 def _standardize(x: jax.Array, axes: tuple[int, ...]) -> jax.Array:
     return options.spoil(standardized(x, axes)[0], jnp.isfinite(x).all(axes, keepdims=True))
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@functools.partial(bounded.jit, static_argnums=2)
 def _spectral_error(x: jax.Array, s: jax.Array, layout: Layout) -> jax.Array:
     def one(surrogate: jax.Array) -> jax.Array:
         a, b = layout.pack(x)[:, 0], layout.pack(surrogate)[:, 0]

@@ -67,10 +67,16 @@ _STORE = _Store()
 
 
 class Jitted:
-    """A function that is compiled as by `jax.jit`."""
+    """A function that is compiled as by `jax.jit`. `numbers` and `names` are its static arguments.
+
+    It keeps nothing itself, so another one for the same function finds the same programs.
+    """
 
     def __init__(
-        self, function: Callable[..., Any], numbers: tuple[int, ...], names: tuple[str, ...] = ()
+        self,
+        function: Callable[..., Any],
+        numbers: tuple[int, ...] = (),
+        names: tuple[str, ...] = (),
     ) -> None:
         self._function = function
         self._numbers = numbers

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.options import Real, spoil, unspoiled
-from jsurr.processes._shared import Reals, affordable, bounded, floats, length, positive, vector
+from jsurr.processes._shared import Reals, affordable, floats, length, positive, stable, vector
 
 _TRANSIENT = 1000
 
@@ -48,7 +49,7 @@ def arma(
 
 def _checked_arma(key: jax.Array, n: int, ar: Any, ma: Reals, scale: Real) -> jax.Array:
     x = _arma(options.key(key), ar, vector("ma", ma), positive("scale", scale), length(n))
-    return bounded(x, "Move the roots away from the unit circle, or enable jax_enable_x64.")
+    return stable(x, "Move the roots away from the unit circle, or enable jax_enable_x64.")
 
 
 def _stationary(name: str, coefficients: Reals) -> Any:
@@ -67,7 +68,7 @@ def _stationary(name: str, coefficients: Reals) -> Any:
     return checked
 
 
-@functools.partial(jax.jit, static_argnums=4)
+@functools.partial(bounded.jit, static_argnums=4)
 def _arma(key: jax.Array, ar: jax.Array, ma: jax.Array, scale: Real, n: int) -> jax.Array:
     noise = jax.random.normal(key, (max(n + len(ma), len(ar)),))
     x = _autoregression(ar, noise) if len(ar) else noise
@@ -110,7 +111,7 @@ def random_walk(key: jax.Array, n: int, *, scale: Real = 1.0) -> jax.Array:
     return _random_walk(options.key(key), positive("scale", scale), length(n))
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@functools.partial(bounded.jit, static_argnums=2)
 def _random_walk(key: jax.Array, scale: Real, n: int) -> jax.Array:
     return floats(scale)[0] * jnp.cumsum(jax.random.normal(key, (n,)))
 
@@ -145,10 +146,10 @@ def nonstationary_ar2(
         positive("modulation_period", modulation_period),
         length(n),
     )
-    return bounded(x, "The modulation pumps the oscillator: lower modulation or relaxation.")
+    return stable(x, "The modulation pumps the oscillator: lower modulation or relaxation.")
 
 
-@functools.partial(jax.jit, static_argnums=5)
+@functools.partial(bounded.jit, static_argnums=5)
 def _nonstationary_ar2(
     key: jax.Array, period: Real, relaxation: Real, modulation: Real, slow: Real, n: int
 ) -> jax.Array:
@@ -192,7 +193,7 @@ def bilinear(key: jax.Array, n: int, *, a: Real = 0.4, b: Real = 0.4) -> jax.Arr
     return _bilinear(options.key(key), a, b, length(n))
 
 
-@functools.partial(jax.jit, static_argnums=3)
+@functools.partial(bounded.jit, static_argnums=3)
 def _bilinear(key: jax.Array, a: Real, b: Real, n: int) -> jax.Array:
     a, b = floats(a, b)
     noise = jax.random.normal(key, (_TRANSIENT + n + 1,))

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.options import Real, spoil
 from jsurr.processes._shared import floats, length
@@ -33,7 +34,7 @@ def random_cycles(
     return _random_cycles(options.key(key), shortest, longest, noise, length(n))
 
 
-@functools.partial(jax.jit, static_argnums=4)
+@functools.partial(bounded.jit, static_argnums=4)
 def _random_cycles(key: jax.Array, shortest: Real, longest: Real, noise: Real, n: int) -> jax.Array:
     low, high, noise = floats(1 / longest, 1 / shortest, noise)
     cycle_key, noise_key = jax.random.split(key)

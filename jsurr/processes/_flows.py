@@ -9,16 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.options import Real
 from jsurr.processes._shared import (
     LOOKAHEAD,
     affordable,
-    bounded,
     coordinate_index,
     floats,
     observed,
     positive,
+    stable,
 )
 
 
@@ -153,10 +154,10 @@ def _sample(
     noise, dt = options.real("noise", noise, 0), positive("dt", dt)
     index = coordinate_index(coordinate, flow.names)
     x = _integrate(options.key(key), parameters, noise, dt, flow, n, substeps, transient, index)
-    return bounded(x, "Raise substeps, lower dt or noise, or choose parameters with an attractor.")
+    return stable(x, "Raise substeps, lower dt or noise, or choose parameters with an attractor.")
 
 
-@functools.partial(jax.jit, static_argnums=(4, 5, 6, 7, 8))
+@functools.partial(bounded.jit, static_argnums=(4, 5, 6, 7, 8))
 def _integrate(
     key: jax.Array,
     parameters: tuple[Real, ...],

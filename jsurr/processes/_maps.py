@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.options import Real
-from jsurr.processes._shared import LOOKAHEAD, bounded, coordinate_index, floats, length, observed
+from jsurr.processes._shared import LOOKAHEAD, coordinate_index, floats, length, observed, stable
 
 _TRANSIENT = 1000
 
@@ -44,7 +45,7 @@ def reversed_tent(key: jax.Array, n: int) -> jax.Array:
     return _tent(options.key(key), length(n), False)
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2))
+@functools.partial(bounded.jit, static_argnums=(1, 2))
 def _tent(key: jax.Array, n: int, deterministic: bool) -> jax.Array:
     draws = jax.random.uniform(key, (n + 1,))
 
@@ -85,13 +86,13 @@ def reversed_logistic(key: jax.Array, n: int) -> jax.Array:
     return _reversed_logistic(options.key(key), length(n))
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@functools.partial(bounded.jit, static_argnums=1)
 def _reversed_logistic(key: jax.Array, n: int) -> jax.Array:
     # This change of variable turns the tent map into the logistic map, with no cancellation near 0.
     return jnp.sin(np.pi / 2 * _tent(key, n, False)) ** 2
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@functools.partial(bounded.jit, static_argnums=2)
 def _logistic(key: jax.Array, r: Real, n: int) -> jax.Array:
     (r,) = floats(r)
 
@@ -125,10 +126,10 @@ def henon(
     """
     a, b = options.real("a", a), options.real("b", b)
     x = _henon(options.key(key), a, b, length(n), coordinate_index(coordinate, "xy"))
-    return bounded(x, "Choose a and b for which the map has an attractor, such as 1.4 and 0.3.")
+    return stable(x, "Choose a and b for which the map has an attractor, such as 1.4 and 0.3.")
 
 
-@functools.partial(jax.jit, static_argnums=(3, 4))
+@functools.partial(bounded.jit, static_argnums=(3, 4))
 def _henon(key: jax.Array, a: Real, b: Real, n: int, index: int | None) -> jax.Array:
     a, b = floats(a, b)
     draws = jax.random.uniform(key, (2 + _TRANSIENT + n + LOOKAHEAD,))

@@ -62,7 +62,7 @@ def observed(states: jax.Array, n: int, index: int | None) -> jax.Array:
     return options.spoil(kept, (jnp.abs(states) < _ESCAPED).all())
 
 
-def bounded(x: jax.Array, remedy: str) -> jax.Array:
+def stable(x: jax.Array, remedy: str) -> jax.Array:
     """`x`, unless it can be seen to be spoiled."""
     if not options.is_traced(x) and not np.isfinite(np.asarray(x)).all():
         raise ValueError(f"The series diverged. {remedy}")

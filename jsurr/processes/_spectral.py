@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.options import Real, spoil, unspoiled
 from jsurr.processes._shared import Reals, floats, length, positive, vector
@@ -51,14 +52,14 @@ def circular_gaussian(
     return _listed(key, listed, mean_scale, n)
 
 
-@functools.partial(jax.jit, static_argnums=3)
+@functools.partial(bounded.jit, static_argnums=3)
 def _decaying(key: jax.Array, decay: Real, mean_scale: Real, n: int) -> jax.Array:
     (decay,) = floats(decay)
     j = jnp.arange(1, (n + 1) // 2, dtype=decay.dtype)
     return _circular(key, jnp.exp(-j / (2 * decay)), mean_scale, n)
 
 
-@functools.partial(jax.jit, static_argnums=3)
+@functools.partial(bounded.jit, static_argnums=3)
 def _listed(key: jax.Array, variances: jax.Array, mean_scale: Real, n: int) -> jax.Array:
     return _circular(key, jnp.sqrt(variances), mean_scale, n)
 
@@ -84,7 +85,7 @@ def power_law_noise(key: jax.Array, n: int, *, exponent: Real = 1.0) -> jax.Arra
     return _power_law_noise(key, options.real("exponent", exponent), n)
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@functools.partial(bounded.jit, static_argnums=2)
 def _power_law_noise(key: jax.Array, exponent: Real, n: int) -> jax.Array:
     (exponent,) = floats(exponent)
     logs = -exponent / 2 * jnp.log(jnp.arange(1, n // 2 + 1, dtype=exponent.dtype))
@@ -113,7 +114,7 @@ def fractional_brownian_motion(
     return _brownian(options.key(key), hurst, positive("scale", scale), length(n, 12))
 
 
-@functools.partial(jax.jit, static_argnums=3)
+@functools.partial(bounded.jit, static_argnums=3)
 def _brownian(key: jax.Array, hurst: Real, scale: Real, n: int) -> jax.Array:
     hurst, scale = floats(hurst, scale)
     half = max(2, 1 << (n - 1).bit_length())

@@ -17,7 +17,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
-from jsurr._core import loops
+from jsurr._core import bounded, loops
 from jsurr._core.numerics import noise
 from jsurr._core.runtime import blocks, devices, programs, threads, turns
 from jsurr._core.runtime.buckets import Padding
@@ -69,7 +69,7 @@ class Job:
     def traced(self, n: int) -> Any:
         """Members 0 to `n` − 1, or just their measures, as one differentiable computation."""
         arguments = (self.key, self.member, self.measures, n, self.width, self.mesh)
-        members = programs.jitted(_all_members, arguments, (3, 4, 5))(*arguments)
+        members = bounded.Jitted(_all_members, (3, 4, 5))(*arguments)
         return members if self.measures else self._cropped(members)
 
     def pieces(self, start: int, stop: int) -> Iterator[Any]:
@@ -166,7 +166,7 @@ def each(measure: programs.Staged, series: Any, device: Any = None) -> Any:
     """`measure` of each of the stacked `series`, by the program that a job would use."""
     size = series[0].size
     if tracing():
-        return programs.jitted(_each, measure)(measure, series)
+        return bounded.Jitted(_each)(measure, series)
     width, measure = blocks.width(size, device=device), _placed(measure, device)
     room, parts = width * _capacity(width, size), []
     for start in range(0, len(series), room):

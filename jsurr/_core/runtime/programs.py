@@ -74,11 +74,6 @@ def within(tree: Any) -> tuple[Program, ...]:
     return tuple(leaf.program for leaf in leaves if isinstance(leaf, Staged))
 
 
-def jitted(f: Callable[..., Any], arguments: Any, static: tuple[int, ...] = ()) -> bounded.Jitted:
-    """`bounded.jit(f)`, for a function that gets staged ones among its arguments."""
-    return bounded.Jitted(f, static)
-
-
 @dataclass
 class Compiled:
     """A program that any thread can call, and the seconds that a unit of its work last took."""

@@ -18,12 +18,12 @@ import numpy as np
 from jax import lax
 from jax.sharding import PartitionSpec
 
-from jsurr._core import loops
+from jsurr._core import bounded, loops
 from jsurr._core.checks import inputs, options
 from jsurr._core.checks.layout import Layout
 from jsurr._core.loops import Info
 from jsurr._core.numerics import lengths, noise
-from jsurr._core.runtime import blocks, devices, programs, shards
+from jsurr._core.runtime import blocks, devices, shards
 
 
 @jax.tree_util.register_dataclass
@@ -48,7 +48,7 @@ class Recipe:
     def __call__(self, key: jax.Array, x: Any) -> Any:
         whole = tuple(range(x.ndim)) if self.layout.joint else self.layout.axes
         with devices.tuned_for(devices.holding(x)):
-            return programs.jitted(_run, self, (3,))(self, key, x, shards.placement(x, whole))
+            return bounded.Jitted(_run, (3,))(self, key, x, shards.placement(x, whole))
 
     @property
     def result_layout(self) -> Layout:
@@ -64,7 +64,7 @@ class Recipe:
         if self.fit is None:
             return self
         with devices.tuned_for(devices.holding(x)):
-            return dataclasses.replace(self, fitted=programs.jitted(_fit, self)(self, x))
+            return dataclasses.replace(self, fitted=bounded.Jitted(_fit)(self, x))
 
 
 def _fit(recipe: Recipe, x: jax.Array) -> Any:

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import Array, ArrayLike
 from jsurr._core.checks.layout import TimeAxis
@@ -202,7 +203,7 @@ def _with_pvalues(result: ShiftTestResult, change: Callable[[Any], Any]) -> Shif
     return dataclasses.replace(result, pvalue=pvalue, familywise_pvalue=familywise)
 
 
-@functools.partial(jax.jit, static_argnames=("shape", "ragged"))
+@functools.partial(bounded.jit, static_argnames=("shape", "ragged"))
 def _magnitudes(
     a: jax.Array, b: jax.Array, starts: jax.Array, table: jax.Array, shape: Any, ragged: bool
 ) -> tuple[jax.Array, jax.Array]:

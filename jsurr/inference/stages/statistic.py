@@ -14,9 +14,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jsurr._core import bounded
 from jsurr._core.checks import inputs, options
 from jsurr._core.checks.record import Record
-from jsurr._core.runtime import declarations, dispatch, programs, staging
+from jsurr._core.runtime import declarations, dispatch, staging
 from jsurr._core.runtime.buckets import Padding
 from jsurr._core.runtime.programs import Staged
 from jsurr.inference.stages.rounding import Precision, rounding_of
@@ -199,7 +200,7 @@ class Statistic:
             return found[0], False
         if exact.dtype.kind == "f" and rest.program.steps == staged.program.steps:
             return self.observed, True
-        return np.asarray(programs.jitted(Staged.__call__, rest)(rest)), True
+        return np.asarray(bounded.Jitted(Staged.__call__)(rest)), True
 
     def _agrees(self, direct: np.ndarray, in_jax: bool) -> bool:
         if direct.shape != self.observed.shape:

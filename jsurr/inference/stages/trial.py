@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
+from jsurr._core import bounded
 from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import Array
 from jsurr._core.checks.record import Record
@@ -234,7 +235,7 @@ def _dtype(sampler: Sampler) -> np.dtype:
     if isinstance(staged, programs.Staged):
         drawn = staging.require_one(staged.program.outputs, x)
     elif x.dtype.kind != "f" or declarations.option(sampler.method, "return_info"):
-        drawn = programs.jitted(staging.surrogate_of, staged).eval_shape(staged, sampler.key, x)
+        drawn = bounded.Jitted(staging.surrogate_of).eval_shape(staged, sampler.key, x)
     else:
         return x.dtype
     with jax.numpy_dtype_promotion("standard"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 
-from jsurr._core import loops
+from jsurr._core import bounded, loops
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import Layout, TimeAxis
@@ -122,7 +122,7 @@ def _record(
     return model.record(key, fitted, length_of(dft))
 
 
-@functools.partial(jax.jit, static_argnames=("layout", "max_order"))
+@functools.partial(bounded.jit, static_argnames=("layout", "max_order"))
 def _fit(x: jax.Array, layout: Layout, max_order: int) -> GaussianCopulaFit:
     def one(x: jax.Array) -> GaussianCopulaFit:
         valid = jnp.isfinite(x).all()

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import jax
 import jax.numpy as jnp
 
-from jsurr._core import loops
+from jsurr._core import bounded, loops
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import Layout, TimeAxis
@@ -153,7 +153,7 @@ def _from_residuals(
     return jnp.concatenate([x[:order].astype(z.dtype), units.restore(run)])
 
 
-@functools.partial(jax.jit, static_argnames=("layout", "order", "estimator"))
+@functools.partial(bounded.jit, static_argnames=("layout", "order", "estimator"))
 def _fit(x: jax.Array, layout: Layout, order: int, estimator: str) -> AutoregressiveFit:
     def one(x: jax.Array) -> AutoregressiveFit:
         z, units = standardized(x)

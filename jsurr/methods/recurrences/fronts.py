@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jsurr._core import bounded
 from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import Layout, TimeAxis
@@ -298,7 +299,7 @@ def _walk(
     return x[:, walks.walk(key, states, x.shape[1], shift, twins, neighbors)]
 
 
-@functools.partial(jax.jit, static_argnames=("layout", "dimension", "delay"))
+@functools.partial(bounded.jit, static_argnames=("layout", "dimension", "delay"))
 def _noise_radius(
     x: jax.Array, given: jax.Array | None, layout: Layout, dimension: int, delay: int | None
 ) -> tuple[jax.Array, RadiusCurve]:

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jsurr._core import loops
+from jsurr._core import bounded, loops
 from jsurr._core.numerics import ranks
 
 
@@ -36,7 +36,7 @@ class Smoothed(NamedTuple):
         return (1 + self.above - self.below) / 2
 
 
-@jax.jit
+@bounded.jit
 def smooth(y: jax.Array, temperature: jax.Array) -> Smoothed:
     """Spread the samples of the 1-D series `y`."""
     # Any colder is as hard as the type can show, and would overflow the gradient.
@@ -76,7 +76,7 @@ def _running_sums(decay: jax.Array) -> jax.Array:
     return loops.scan(double, (jnp.ones_like(decay), decay), reaches)[0][0]
 
 
-@jax.jit
+@bounded.jit
 def _quantile(values: Smoothed, index: jax.Array, shift: jax.Array) -> jax.Array:
     """The points whose soft ranks among `values` are `index + shift`."""
     v, temperature = values.ascending, values.temperature

@@ -33,7 +33,10 @@ def error(x, s):
     return np.sqrt(np.mean(gap**2)) / len(x) / x.std()
 
 
-@pytest.mark.parametrize("method", [jsurr.shuffle, jsurr.ft, jsurr.aaft, jsurr.iaaft])
+@pytest.mark.parametrize(
+    "method",
+    [jsurr.shuffle, jsurr.ft, pytest.param(jsurr.aaft, marks=pytest.mark.slow), jsurr.iaaft],
+)
 def test_a_new_length_compiles_nothing_and_keeps_what_it_should(key, method, compilations):
     for n in LENGTHS:
         x = record(n)
@@ -66,12 +69,13 @@ def test_a_bare_call_matches_the_spectrum_of_the_samples_that_exist(key, compila
         compilations.clear()
 
 
-def test_an_empty_nyquist_bin_still_gets_its_amplitude():
+def test_rounding_gives_an_empty_nyquist_bin_no_phase():
     x = np.resize(np.float32([1, 1, 3, 3]), 40)
     dft = lengths.Dft.of(48, 40, np.float32)
     assert dft.forward(lengths.padded(x, 48))[20].imag == 0
 
 
+@pytest.mark.slow
 def test_values_as_great_as_the_padding_are_not_mistaken_for_it(key):
     x = np.random.default_rng(0).choice(np.uint8([0, 7, 255]), (40, 2))
     s = jsurr.aaft(key, x, axis=0)
@@ -128,6 +132,17 @@ def test_a_lag_is_checked_against_the_length_and_not_the_bucket(key):
         jsurr.surrogate_test(
             key, record(40), jsurr.ft, functools.partial(stats.time_asymmetry, lag=40)
         )
+
+
+@pytest.mark.slow
+def test_a_calibrated_test_and_its_references_compile_once(key, compilations):
+    for n in (130, 140):  # From 128 samples on, the copula has the same number of lags.
+        x = record(n)
+        result = jsurr.surrogate_test(key, x, jsurr.ft, stats.skewness, n=39, calibrate=True, m=4)
+        assert result.statistic == pytest.approx(scipy.stats.skew(x), rel=1e-3)
+        assert np.isfinite(result.null_distribution).all()
+        assert n == 130 or not compilations
+        compilations.clear()
 
 
 def test_correlations_compile_once_and_are_those_of_the_samples(key, compilations):

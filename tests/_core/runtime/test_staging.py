@@ -12,7 +12,8 @@ import pytest
 from flax import nnx
 
 import jsurr
-from jsurr._core.runtime import programs, staging
+from jsurr._core import bounded
+from jsurr._core.runtime import staging
 
 X = np.random.default_rng(0).gamma(2, size=64).astype("f4")
 KEY = jax.random.key(0)
@@ -165,7 +166,8 @@ def test_fresh_lambdas_share_one_program_and_free_their_arrays(compilations):
 
 
 def test_the_number_of_programs_is_bounded(monkeypatch, compilations):
-    monkeypatch.setattr(programs, "_compiled", functools.lru_cache(2)(lambda programs: {}))
+    monkeypatch.setattr(bounded, "_STORE", bounded._Store())
+    monkeypatch.setattr(bounded, "_PROGRAMS", 2)
     for i in (0, 1, 2):
         jsurr.compare(X, MANY, lambda s, i=i: s[i])
     for i, compiles in ((2, False), (0, True)):

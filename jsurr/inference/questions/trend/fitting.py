@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jsurr._core import bounded
 from jsurr._core.numerics.units import standardized
 from jsurr.inference.questions.trend import modes, noises
 from jsurr.inference.questions.trend.modes import Modes, anomalies, product
@@ -29,7 +30,7 @@ class Line(NamedTuple):
     signature: jax.Array  # The slow part of the residuals, of length one.
 
 
-@jax.jit
+@bounded.jit
 def fit(
     x: jax.Array, time: jax.Array, season: jax.Array | None, seen: jax.Array | None
 ) -> tuple[Line, Noises]:
