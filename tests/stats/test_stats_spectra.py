@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import pytest
 from scipy import signal
+from scipy.stats import chi2
 
 from jsurr import stats
 
@@ -71,12 +72,25 @@ def test_the_nino3_figures_of_torrence_and_compo():
     assert periods[row] / 4 == pytest.approx(3.475, abs=1e-3)
     assert overall[row] == pytest.approx(2.569, abs=1e-3)
 
-    # Their levels are χ² approximations for an AR(1) at 0.72, which simulation must come near.
+    def red(frequency):
+        return (
+            x.var(ddof=1) * (1 - 0.72**2) / np.abs(1 - 0.72 * np.exp(2j * np.pi * frequency)) ** 2
+        )
+
+    # Their levels are χ² points of an AR(1) spectrum, which they read at the period alone.
+    scale = periods[row] / 1.03304
+    freedom = 2 * np.hypot(1, (len(x) - scale) / (2.32 * scale))
+    levels = red(1 / periods[row]) * np.array([chi2.ppf(0.95, k) / k for k in (2, freedom)])
+    np.testing.assert_allclose(levels, [3.481, 1.676], atol=1e-3)
+
+    # The wavelet passes a band, in which that noise has a few per cent more power.
+    band = np.linspace(0, 0.5, 1000)
+    passed = np.average(red(band), weights=np.exp(-((2 * np.pi * scale * band - 6) ** 2)))
     shocks = np.random.default_rng(1).normal(size=(2000, len(x) + 50))
     noise = signal.lfilter([(x.var(ddof=1) * (1 - 0.72**2)) ** 0.5], [1, -0.72], shocks)[:, 50:]
     null = np.asarray(jax.vmap(partial(stats.wavelet_power, periods=periods[[row]]))(noise))[:, 0]
-    assert np.quantile(null[:, 40:-40], 0.95) == pytest.approx(3.481, rel=0.03)
-    assert np.quantile(null.mean(1), 0.95) == pytest.approx(1.676, rel=0.05)
+    simulated = [np.quantile(null[:, 40:-40], 0.95), np.quantile(null.mean(1), 0.95)]
+    np.testing.assert_allclose(simulated, levels * passed / red(1 / periods[row]), rtol=0.03)
 
 
 @pytest.mark.slow
