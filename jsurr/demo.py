@@ -1,10 +1,9 @@
-"""Test the yearly sunspot numbers for nonlinearity, print the verdict and draw a figure."""
+"""Diagnose the yearly sunspot numbers, print the verdict and draw a figure."""
 
 import argparse
 import importlib.util
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
@@ -25,36 +24,31 @@ def main(argv: Sequence[str] | None = None) -> None:
 
     key, x = jax.random.key(arguments.seed), jsurr.datasets.sunspots()
     print(
-        "Are the yearly sunspot numbers of 1700 to 2008 just linear noise, seen through some\n"
-        "fixed distortion? Compiling the test takes a few seconds.\n",
+        "Are the yearly sunspot numbers of 1700 to 2008 nonlinear, or does something\n"
+        "simpler explain them? The first call compiles, which takes a little while.\n",
         flush=True,
     )
-    result = jsurr.nonlinearity_test(key, x)
+    result = jsurr.diagnose(key, x)
     print(f"{result}\n")
 
     if importlib.util.find_spec("matplotlib") is None:
         print("No figure was drawn, since that needs matplotlib: pip install matplotlib")
         return
-    _draw(x, jsurr.ensemble(key, x, jsurr.iaaft, 99), result, arguments.output)
+    _draw(x, result, arguments.output)
     print(f"Figure written to {arguments.output}")
 
 
-def _draw(x: jax.Array, many: jax.Array, result: jsurr.SurrogateTestResult, path: Path) -> None:
+def _draw(x: jax.Array, result: jsurr.Diagnosis, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(10, 5.5), layout="constrained")
-    axes = figure.subplot_mosaic("AAA;BCD")
-    years: dict[str, Any] = {"t": 1700 + np.arange(len(x)), "time_unit": "year"}
-    jsurr.plot.series(x, many, ax=axes["A"], **years).set(ylabel="sunspot number")
-    axes["A"].set_title("Sunspots, and a linear surrogate", loc="left")
-    jsurr.plot.spectrum(x, many, ax=axes["B"], **years).set_title("Nearly the same spectrum")
-    jsurr.plot.histogram(x, many, ax=axes["C"]).set(
-        title="The same values", xlabel="sunspot number"
-    )
-    jsurr.plot.null_distribution(result, ax=axes["D"]).set(
-        title="Test of nonlinearity", xlabel="highest score of the statistics"
-    )
-    figure.savefig(path, dpi=150)
+    figure = Figure(figsize=(10, 7.5), layout="constrained")
+    top, bottom = figure.subfigures(2, height_ratios=(1, 3.2))
+    record = top.subplots()
+    record.plot(1700 + np.arange(len(x)), x, color="black", linewidth=0.9)
+    record.set(xlabel="year", ylabel="sunspot number")
+    record.set_title(f"The sunspots. Verdict: {result.verdict}", loc="left")
+    jsurr.plot.diagnosis(result, axes=list(bottom.subplots(2, 2).flat))
+    figure.savefig(path, dpi=100)
 
 
 if __name__ == "__main__":

@@ -44,8 +44,10 @@ def diagnosis(result: Diagnosis, *, axes: "Sequence[Axes] | None" = None) -> lis
         _scores(ax, part)
         p = result.pvalues[name]
         outcome = "rejected" if verdicts.rejects(p) else "not rejected"
-        ax.set_title(f"{name}: {outcome} (p = {p:.3g})", loc="left")
-    panels[0].legend(fontsize="small", loc="lower right")
+        ax.set_title(f"{name}: {outcome} (p = {p:.3g})", loc="left", fontsize="medium")
+    panels[-1].legend(
+        loc="upper right", bbox_to_anchor=(1, -0.22), ncols=3, frameon=False, fontsize="small"
+    )
     return panels
 
 

@@ -159,5 +159,5 @@ def test_wrong_shapes():
 @pytest.mark.slow
 def test_the_demo_gives_a_verdict_and_a_figure(tmp_path, capsys):
     demo.main(["--output", str(tmp_path / "figure.png")])
-    assert "Verdict: the series is nonlinear" in capsys.readouterr().out
+    assert "Verdict: nonlinear" in capsys.readouterr().out
     assert plt.imread(tmp_path / "figure.png").std() > 0.1

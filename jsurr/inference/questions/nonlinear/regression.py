@@ -34,17 +34,18 @@ TERMS = {
     "products of earlier forecasts": "pp pq qq pr qr rr ppp",
 }
 _FACTORS = "abcefpqr10"
-_MOST_TERMS = 7
-# For each of a term's three factors, its place in `_FACTORS`, shaped (3, sets × terms).
-_PLACES = np.array(
-    [
-        [_FACTORS.index(factor) for factor in term.ljust(3, "1")]
-        for terms in TERMS.values()
-        for term in [*terms.split(), *"0" * _MOST_TERMS][:_MOST_TERMS]
-    ],
+_DISTINCT = ["0", *dict.fromkeys(" ".join(TERMS.values()).split())]
+ROWS = len(_DISTINCT)
+_MOST = max(len(terms.split()) for terms in TERMS.values())
+# The places in `_FACTORS` of each term's three factors, shaped (3, terms).
+_PLACES = np.array([[*map(_FACTORS.index, term.ljust(3, "1"))] for term in _DISTINCT], np.int32).T
+# The places in `_DISTINCT` of each set's terms. The term "0" brings the sets to one size.
+_SETS = np.array(
+    [[*map(_DISTINCT.index, terms.split()), *[0] * _MOST][:_MOST] for terms in TERMS.values()],
     np.int32,
-).T
-ROWS = _PLACES.shape[1]
+)
+# The copies of that term must not covary, or their covariance would have no inverse.
+_KEPT = (_SETS > 0)[:, None] | np.eye(_MOST, dtype=bool)[None]
 
 
 class Autoregression(NamedTuple):
@@ -99,12 +100,12 @@ def examine(y: jax.Array, signs: jax.Array, record: Scored) -> Findings:
     regressors = jnp.concatenate([jnp.ones_like(y)[None], fit.regressors]) * used[None]
     left = _unexplained(rows, regressors)
     residuals = left[-1]
-    products = (left[:-1] * residuals[None]).reshape(len(TERMS), _MOST_TERMS, -1)
+    products = left[:-1] * residuals[None]
 
     # Residuals are smaller than the shocks by the share of them that the fit has taken.
     shrinkage = jnp.sqrt(jnp.maximum(1 - (fit.order + 1).astype(y.dtype) / count, 0.25))
     weights = stacked([shrinkage * used, signs])
-    scores = jax.vmap(_scores, (0, None, None))(products, weights, count)
+    scores = _scores(products, weights, count)
     return Findings(_size_correlations(residuals, used, count), scores[:, 0], scores[:, 1])
 
 
@@ -121,7 +122,7 @@ def _anomalies(y: jax.Array, record: Scored) -> jax.Array:
 
 
 def _terms(parts: jax.Array, delay: jax.Array) -> jax.Array:
-    """The rows of `TERMS`, from the values, the shocks and the linear forecasts."""
+    """A row for each distinct term, from the values, the shocks and the linear forecasts."""
     size = parts.shape[1]
     values, shocks, forecasts = jnp.pad(
         parts / jnp.sqrt(2 + jnp.square(parts)), ((0, 0), (size, 0))
@@ -152,13 +153,15 @@ def _unexplained(rows: jax.Array, regressors: jax.Array) -> jax.Array:
 
 
 def _scores(products: jax.Array, weights: jax.Array, count: jax.Array) -> jax.Array:
-    """For each row of `weights`, the length of the weighted sum of `products` in White's metric."""
+    """For each set and row of `weights`, the weighted sum of `products` in White's metric."""
     moments = dot(products, jnp.concatenate([products, weights]).T)
-    covariance = moments[:, : len(products)]
-    sums = moments[:, len(products) :]
     # A term that the line already explains is rounding error, and must not count.
-    covariance += jnp.diag(1e-4 * jnp.diagonal(covariance) + 1e-8 * count)
-    return jnp.sqrt(jnp.maximum((sums * linear.solve(covariance, sums)).sum(0), 0))
+    ridge = 1e-4 * jnp.diagonal(moments) + 1e-8 * count
+    covariance = moments[:, :ROWS] + jnp.diag(ridge)
+    sums = moments[:, ROWS:][_SETS]
+    blocks = jnp.where(_KEPT, covariance[_SETS[:, :, None], _SETS[:, None]], 0)
+    solved = jax.vmap(linear.solve)(blocks, sums)
+    return jnp.sqrt(jnp.maximum((sums * solved).sum(1), 0))
 
 
 def _size_correlations(residuals: jax.Array, used: jax.Array, count: jax.Array) -> jax.Array:
