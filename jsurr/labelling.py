@@ -38,6 +38,9 @@ def relabel(
             a table whose times are in a column.
         leading: The name and the labels of each axis in front of a map, as in `{"lag": lags}`.
 
+    Returns:
+        A container of the same library as `like`.
+
     >>> import jax, jsurr, pandas as pd
     >>> x = pd.Series([3, 1, 2], pd.period_range("2020-01", periods=3, freq="M"))
     >>> jsurr.relabel(jsurr.shuffle(jax.random.key(0), x), x).index.equals(x.index)

@@ -63,6 +63,10 @@ def ensemble(
             64 elsewhere, and fewer if they are large. Lower it if memory runs out. Another size
             can change the last bits, and with them the outcome of a search.
 
+    Returns:
+        An array of shape (n, *x.shape). If the method returns several arrays, as with
+        `return_info`, each of them is stacked.
+
     >>> import functools, jax, jsurr
     >>> exact = functools.partial(jsurr.iaaft, match="spectrum")
     >>> jsurr.ensemble(jax.random.key(0), jsurr.datasets.sunspots(), exact, 19).shape
@@ -110,6 +114,10 @@ def batches(
         batch_size: The members in each piece but the last. By default about four million samples.
 
     The other arguments are those of `ensemble`.
+
+    Returns:
+        An iterator over consecutive pieces of the ensemble, each with its members along the first
+        axis.
 
     >>> import jax, jsurr
     >>> x = jsurr.datasets.sunspots()

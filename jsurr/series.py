@@ -25,6 +25,9 @@ def standardize(x: ArrayLike, *, axis: Axis = None) -> jax.Array:
 
     A constant series becomes zeros. No method needs this step, since units never matter to them.
 
+    Returns:
+        An array shaped like `x`.
+
     >>> import jsurr
     >>> jsurr.standardize([10, 30, 10, 30]).tolist()
     [-1.0, 1.0, -1.0, 1.0]
@@ -92,6 +95,9 @@ def match_ends(
         fast_length: Allow only lengths with no prime factor above 5, where the FFT is fastest.
         return_slice: Return the pair of the stretch and its `slice`.
         axis: The time axis. Needed if `x` has several.
+
+    Returns:
+        The stretch; with `return_slice`, that and its `slice`.
 
     >>> import jsurr
     >>> jsurr.match_ends([9, 1, 2, 3, 0, 1, 7], max_trim=1).tolist()

@@ -149,6 +149,9 @@ def audit(
             "cross-correlation", "distribution", "ends", "copies" and "duplicates". One more is
             "variance": whether the surrogates follow changes in the variance of a series.
 
+    Returns:
+        A report whose `ok` says whether all checks passed, and whose `findings` say why not.
+
     >>> import jax, jsurr
     >>> x = jsurr.datasets.sunspots()
     >>> report = jsurr.audit(x, jsurr.ensemble(jax.random.key(0), x, jsurr.ft, 99))

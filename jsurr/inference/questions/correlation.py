@@ -94,6 +94,9 @@ def correlation_test(
         alternative: Whether the correlation is expected to be "less" or "greater" than the
             surrogates', or either.
 
+    Returns:
+        The correlation as `statistic`, and its `pvalue`, for each lag and each series of `b`.
+
     >>> import jax, jsurr
     >>> x = jsurr.datasets.sunspots()
     >>> result = jsurr.correlation_test(jax.random.key(0), x[:-1], x[1:], n=199)

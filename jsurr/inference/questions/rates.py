@@ -114,6 +114,9 @@ def rejection_rate(
 
     The other arguments are those of `surrogate_test`.
 
+    Returns:
+        The `rate` of rejection, and the `low` and `high` ends of its confidence interval.
+
     >>> import functools, jax, jsurr
     >>> chaos = functools.partial(jsurr.processes.logistic, n=256)
     >>> statistic = jsurr.stats.rise_fall_imbalance

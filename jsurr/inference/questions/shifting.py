@@ -110,6 +110,9 @@ def shift_test(
         lag: Pair a[t] with b[t + lag]. A sequence of lags becomes the first axis of the result.
             A relation at one lag is also a shift of the others, which costs them power.
 
+    Returns:
+        The `pvalue` and the unshifted `statistic`. The `null_distribution` holds the other shifts.
+
     >>> import jsurr
     >>> x = jsurr.datasets.sunspots()
     >>> print(jsurr.shift_test(x, x**2, radius=39).pvalue)

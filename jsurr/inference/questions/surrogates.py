@@ -75,6 +75,9 @@ def surrogate_test(
             terminal or notebook.
         block_size: How many surrogates are computed side by side; see `ensemble`.
 
+    Returns:
+        The `pvalue`, the `statistic` of the data, its `null_distribution` and any `warnings`.
+
     >>> import jax, jsurr
     >>> x, statistic = jsurr.datasets.sunspots(), jsurr.stats.time_asymmetry
     >>> result = jsurr.surrogate_test(jax.random.key(0), x, jsurr.iaaft, statistic, n=99)
@@ -123,6 +126,9 @@ def compare(
 
     Their method is unknown here, so the result carries every warning of the `audit`. It needs
     `axis`, the time axis of `x`, if `x` has several.
+
+    Returns:
+        A result like that of `surrogate_test`.
 
     >>> import jsurr
     >>> surrogates = [[0, k, 0, 0] for k in range(19)]

@@ -102,6 +102,9 @@ def fit_gaussian_copula(
     Every channel has a function and an autoregression of its own, and their coupling is that of
     the residuals. So `joint` matters only for what ties hide.
 
+    Returns:
+        The fitted model, with the `order` and `coefficients` of its autoregression.
+
     >>> import jax, jsurr
     >>> x = jsurr.processes.ar(jax.random.key(0), 4096, coefficients=(0.8,)) ** 3
     >>> fit = jsurr.fit_gaussian_copula(x)

@@ -103,6 +103,9 @@ def fit_autoregressive(
 ) -> AutoregressiveFit:
     """The model that `autoregressive`, whose arguments it takes, draws from. Differentiable.
 
+    Returns:
+        The fitted model, with its `coefficients`.
+
     >>> import jsurr
     >>> fit = jsurr.fit_autoregressive(jsurr.datasets.sunspots(), order=2)
     >>> [round(a, 1) for a in fit.coefficients.tolist()]

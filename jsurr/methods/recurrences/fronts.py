@@ -196,6 +196,9 @@ def noise_radius(
 
     The other arguments are those of `pseudo_periodic`.
 
+    Returns:
+        The radius; with `return_curve`, that and a `RadiusCurve`.
+
     >>> import jsurr
     >>> x = jsurr.datasets.sunspots()
     >>> round(float(jsurr.noise_radius(10 * x) / jsurr.noise_radius(x)), 2)

@@ -67,6 +67,9 @@ def diagnose(
         mesh: Spread the work over the devices of this mesh.
         progress: Whether to show a progress bar; see `ensemble`.
 
+    Returns:
+        The `verdict`, and the `pvalues` of the four explanations by name.
+
     >>> import jax, jsurr
     >>> result = jsurr.diagnose(jax.random.key(0), jsurr.datasets.sunspots())
     >>> result.verdict, list(result.pvalues)

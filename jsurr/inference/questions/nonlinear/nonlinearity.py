@@ -113,6 +113,9 @@ def nonlinearity_test(
         mesh: Spread the work over the devices of this mesh.
         progress: Whether to show a progress bar; see `ensemble`.
 
+    Returns:
+        One `pvalue` for all the statistics together. Printing it shows which of them stand out.
+
     >>> import jax, jsurr
     >>> result = jsurr.nonlinearity_test(jax.random.key(0), jsurr.datasets.sunspots())
     >>> bool(result.pvalue <= 0.01)

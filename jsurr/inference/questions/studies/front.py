@@ -53,6 +53,9 @@ def study(
         correction: The one that is printed, and for which n rises; see `StudyResult.adjusted`.
         progress: Whether to show a progress bar; see `ensemble`.
 
+    Returns:
+        The `names`, `results` and `pvalue` of the records. `to_frame()` has a row for each.
+
     >>> import functools, jax, jsurr
     >>> x = jsurr.datasets.sunspots()
     >>> test = functools.partial(
