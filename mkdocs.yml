@@ -1,6 +1,7 @@
 site_name: jsurr
 site_description: Surrogate time series in JAX
 exclude_docs: /site/
+extra_css: [style.css]
 hooks: [docs/site/hooks.py]
 validation:
   anchors: warn
@@ -9,7 +10,10 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.tabs, navigation.footer]
-markdown_extensions: [pymdownx.highlight, pymdownx.superfences, toc: {permalink: true}]
+markdown_extensions:
+  - pymdownx.highlight: {pygments_lang_class: true}
+  - pymdownx.superfences
+  - toc: {permalink: true}
 plugins:
   - search
   - mkdocs-jupyter: {include: ["*.ipynb"], execute: false}
@@ -25,10 +29,13 @@ plugins:
             show_source: false
             show_bases: false
             separate_signature: true
+            line_length: 80
+            filters: ["!^_"]
 nav:
   - Start:
-      - index.md
+      - Home: index.md
       - getting-started.md
+      - results.md
       - limits.md
   - Jobs:
       - nonlinear.md
@@ -39,7 +46,6 @@ nav:
       - choosing.md
       - seasons.md
       - gaps.md
-      - many-tests.md
       - plots.md
       - statistics.md
       - processes.md
@@ -51,7 +57,9 @@ nav:
       - julia.md
       - architecture.md
   - Evidence:
+      - evidence/index.md
       - evidence/levels.md
+      - evidence/related.md
       - evidence/claims.md
       - evidence/learning.md
       - evidence/benchmarks.md

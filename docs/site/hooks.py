@@ -1,5 +1,6 @@
 """The pages of the site that have no file in docs/: the README, the notebooks and the reference."""
 
+import inspect
 import json
 from pathlib import Path
 from typing import Any
@@ -12,19 +13,48 @@ from jsurr._core.runtime import declarations
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("notebooks/*.ipynb"))
+MODULES = {
+    "Statistics": jsurr.stats,
+    "Processes": jsurr.processes,
+    "Plots": jsurr.plot,
+    "Data": jsurr.datasets,
+}
+# These open their pages, and the rest follow by name.
+FIRST = (
+    "diagnose",
+    "nonlinearity_test",
+    "trend_test",
+    "spectrum_test",
+    "correlation_test",
+    "coherence_test",
+    "shift_test",
+    "surrogate_test",
+    "study",
+    "ensemble",
+    "SurrogateTestResult",
+)
 
 
 def reference() -> dict[str, list[str]]:
     """The title of each page of the reference, and the public names on it."""
-    pages: dict[str, list[str]] = {"Methods": [], "Tests": [], "Ensembles and helpers": []}
-    modules = {"Statistics": jsurr.stats, "Processes": jsurr.processes, "Plots": jsurr.plot}
-    for name in jsurr.__all__:
-        if callable(thing := getattr(jsurr, name)):
-            other = "Tests" if ".inference." in thing.__module__ else "Ensembles and helpers"
-            pages["Methods" if declarations.of(thing) else other].append(f"jsurr.{name}")
-    for title, module in (modules | {"Data": jsurr.datasets}).items():
+    pages: dict[str, list[str]] = {"Tests": [], "Methods": [], "Ensembles and helpers": []}
+    classes = []
+    for name in sorted(jsurr.__all__, key=_place):
+        thing = getattr(jsurr, name)
+        if inspect.isclass(thing):
+            classes.append(f"jsurr.{name}")
+        elif declarations.of(thing):
+            pages["Methods"].append(f"jsurr.{name}")
+        elif callable(thing):
+            title = "Tests" if ".inference." in thing.__module__ else "Ensembles and helpers"
+            pages[title].append(f"jsurr.{name}")
+    for title, module in MODULES.items():
         pages[title] = [f"{module.__name__}.{name}" for name in module.__all__]
-    return pages
+    return pages | {"Result types": classes}
+
+
+def _place(name: str) -> tuple[int, str]:
+    return (FIRST.index(name) if name in FIRST else len(FIRST)), name
 
 
 def _path(title: str) -> str:
@@ -39,13 +69,13 @@ def _title(notebook: str) -> str:
 def on_config(config: Any) -> None:
     sections = {k: v for entry in config.nav if isinstance(entry, dict) for k, v in entry.items()}
     sections["Guides"][-1]["Notebooks"] += [{_title(path): path} for path in NOTEBOOKS]
-    sections["Reference"][1:1] = [{title: _path(title)} for title in reference()]
+    sections["Reference"][:0] = [{title: _path(title)} for title in reference()]
 
 
 @event_priority(50)  # Before the plugin that renders the notebooks.
 def on_files(files: Any, config: Any) -> None:
     readme = (ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "](")
-    readme = readme.replace("[MIT](LICENSE)", "MIT").replace("[notebooks](notebooks)", "notebooks")
+    readme = readme.replace("[MIT](LICENSE)", "MIT")
     files.append(File.generated(config, "index.md", content=readme))
     for title, names in reference().items():
         content = "\n\n".join([f"# {title}", *(f"::: {name}" for name in names)])
