@@ -79,8 +79,8 @@ def _spelled(annotation: object) -> str:
     text = annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
     text = re.sub(r"\b(?:typing|collections|jsurr|jax|matplotlib)(?:\.\w+)*\.", "", text)
     text = re.sub(r"\bArray\b|~Surrogates", "jax.Array", text)
-    text = text.replace("Callable[..., Any]", "Callable").replace("NoneType", "None")
-    return text.replace("Mapping[Any,", "Mapping[str,")
+    text = re.sub(r"Callable\[(?:\.\.\.|\[.*?\]), Any\]", "Callable", text)
+    return text.replace("Mapping[Any,", "Mapping[str,").replace("NoneType", "None")
 
 
 def _with_returns(text: str, function: Callable[..., Any]) -> str:

@@ -31,6 +31,8 @@ FIRST = (
     "surrogate_test",
     "study",
     "ensemble",
+    "ft",
+    "iaaft",
     "SurrogateTestResult",
 )
 
