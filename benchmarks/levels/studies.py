@@ -66,7 +66,7 @@ def exact(run: Run) -> None:
     def rows() -> Iterator[list[Any]]:
         for alternative in ("greater", "two-sided"):
             test = functools.partial(shuffle_test, alternative=alternative)
-            yield false_alarms(f"shuffles, {alternative}", test, white, run.tests(2000), 19)
+            yield false_alarms(f"shuffles, {alternative}", test, white, run.tests(800), 19)
 
     common.heading(f"Studies of {RECORDS} white records with any rejection, in %")
     common.table(HEADER, rows())
@@ -75,7 +75,7 @@ def exact(run: Run) -> None:
 def nonlinearity(run: Run) -> None:
     common.heading(f"Studies of {RECORDS} linear records with any rejection, in %")
     test = jsurr.nonlinearity_test
-    common.table(HEADER, [false_alarms("`nonlinearity_test`", test, linear, run.tests(200), 199)])
+    common.table(HEADER, [false_alarms("`nonlinearity_test`", test, linear, run.tests(30), 199)])
 
 
 def power(run: Run) -> None:
@@ -83,7 +83,7 @@ def power(run: Run) -> None:
     maps = (jsurr.processes.henon, jsurr.processes.logistic, jsurr.processes.tent)
 
     def rows() -> Iterator[list[Any]]:
-        for seed in range(run.tests(20)):
+        for seed in range(run.tests(8)):
             rng = np.random.default_rng([2, seed])
             records = linear(rng)
             for i, process in enumerate(maps):

@@ -53,17 +53,18 @@ def study(
     ax = axes_or_new(ax)
     heights = _by_record(ax, result) if grouped is None else _by_group(ax, grouped, values)
 
-    rule = f"{_CORRECTED[correction or result.correction]} ≤ {alpha:g}"
+    left_out = sum(reason is not None for reason in result.reasons)
+    rule = f"{_CORRECTED[correction or result.correction]} ≤ {alpha:g} ({marked.sum()})"
+    others = f"others ({len(result) - left_out - marked.sum()})"
+    others += f"; {left_out} not tested" * bool(left_out)
     size = 28 if len(result) <= 200 else 8
-    ax.scatter(values[~marked], heights[~marked], size, "none", edgecolors=DATA, label="others")
+    ax.scatter(values[~marked], heights[~marked], size, "none", edgecolors=DATA, label=others)
     ax.scatter(values[marked], heights[marked], size, MARK, label=rule)
     if column == "score":
         ax.axvline(0, color=SURROGATE, linewidth=0.8, zorder=0)
     ax.set(xlabel=_VALUES[column], xscale="log" if column == "pvalue" else "linear")
-    left_out = sum(reason is not None for reason in result.reasons)
-    title = f"{marked.sum()} of {len(result) - left_out} records significant"
-    ax.set_title(title + f"; {left_out} not tested" * bool(left_out), fontsize="medium")
-    ax.legend(fontsize="small")
+    # Above the axes, where it can hide no record.
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small", frameon=False)
     return ax
 
 

@@ -10,7 +10,7 @@ from test_manual import ROOT, code_blocks
 
 # This stands in for a scheduler, which would tell the recipe its address, count and rank.
 BEFORE = """
-import functools, sys
+import functools, sys, warnings
 import jax, numpy as np
 
 address, rank, count, path = sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), sys.argv[4]
@@ -32,9 +32,13 @@ AFTER = """
 assert mesh.size == count**2
 mesh = mesh if count > 1 else None
 process, statistic = functools.partial(jsurr.processes.random_walk, n=64), jsurr.stats.skewness
+test = functools.partial(jsurr.surrogate_test, method=jsurr.iaaft, statistic=statistic, mesh=mesh)
+with warnings.catch_warnings(action="ignore"):  # Of the constant record.
+    study = jsurr.study(key, [x[:64], np.ones(64), x[64:128]], functools.partial(test, n=99))
 np.savez(
     path,
     null=result.null_distribution,
+    study=study.pvalue,
     ensemble=jsurr.ensemble(key, x[:64], jsurr.iaaft, 150, mesh=mesh),
     pvalues=jsurr.rejection_rate(key, process, jsurr.ft, statistic, n_tests=9, mesh=mesh).pvalues,
 )

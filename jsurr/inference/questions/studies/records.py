@@ -2,15 +2,15 @@
 
 import itertools
 import math
-import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sized
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jsurr._core.checks import inputs, labels, options
+from jsurr._core.checks import labels, options
 from jsurr._core.checks.layout import TimeAxis, resolve
+from jsurr.inference.questions.studies import containers
 
 _LEAST_BYTES = 2000  # What a record's name, row and result take at the very least.
 _FORMS = "a list or dict of series, a group-by, or an array or table with axis="
@@ -28,7 +28,7 @@ def read(records: Any, axis: TimeAxis) -> Records:
     """The records in anything that `study` accepts."""
     if isinstance(records, tuple) and any(_holds_records(part, axis) for part in records):
         return _zipped(records, axis)
-    if _is_array(records):
+    if containers.is_array(records):
         return _along(records, axis)
     if not isinstance(axis, str | None):
         raise ValueError(
@@ -49,8 +49,8 @@ def require_room(count: int, bytes_each: float = _LEAST_BYTES) -> None:
 
 
 def _collected(records: Any, axis: TimeAxis) -> Records:
-    if _is_grouped(records):
-        levels, named = _groups(records, axis)
+    if containers.is_grouped(records):
+        levels, named = containers.groups_of(records, axis)
     elif isinstance(records, Mapping):
         levels, named = ("name",), list(records.items())
     elif isinstance(records, Iterable) and not isinstance(records, str | bytes):
@@ -63,57 +63,15 @@ def _collected(records: Any, axis: TimeAxis) -> Records:
     if all(np.isscalar(record) for _, record in named):
         raise ValueError(f"records holds single values and no series. Pass {_FORMS}.")
     names = tuple(_plain(name) for name, _ in named)
-    return Records(names, lambda i: _as_series(named[i][1], axis), levels)
-
-
-def _groups(grouped: Any, axis: TimeAxis) -> tuple[tuple[str, ...], list[tuple[Any, Any]]]:
-    """What the records were grouped by, and each group without those columns."""
-    groups = list(grouped)
-    if _library(grouped) == "polars":
-        levels = grouped.agg().columns
-        if not getattr(grouped, "maintain_order", True):
-            # polars gives another order each time, and a record's key goes by its place.
-            groups.sort(key=lambda group: [(part is None, part) for part in group[0]])
-    elif _library(grouped) == "pandas":
-        keys = getattr(grouped, "keys", None)
-        keys = getattr(grouped, "level", None) if keys is None else keys
-        levels = [_key_name(key) for key in (keys if isinstance(keys, list) else [keys])]
-    else:
-        levels = ["name"]
-
-    def trimmed(name: Any, group: Any) -> tuple[Any, Any]:
-        if isinstance(name, tuple) and len(name) == 1:
-            name = name[0]
-        if _is_table(group):
-            group = group[[c for c in group.columns if c not in levels or c == axis]]
-        return name, group
-
-    if len(set(levels)) < len(levels):
-        levels = [f"{level} {i}" for i, level in enumerate(levels)]
-    return tuple(levels), [trimmed(*group) for group in groups]
-
-
-def _key_name(key: Any) -> str:
-    """The name of a column, a series or a `Grouper` by which pandas has grouped."""
-    candidates = (key, getattr(key, "name", None), getattr(key, "key", None), "name")
-    return next(name for name in candidates if isinstance(name, str))
-
-
-def _as_series(record: Any, axis: TimeAxis) -> Any:
-    """A table indexed by its column `axis`, and a table of one column as a series."""
-    if isinstance(record, tuple):
-        return tuple(_as_series(part, axis) for part in record)
-    if not _is_table(record):
-        return record
-    if axis is not None and axis in record.columns:
-        record = _indexed(record, axis)
-    return _column(record, 0) if len(record.columns) == 1 else record
+    return Records(names, lambda i: containers.as_series(named[i][1], axis), levels)
 
 
 def _along(x: Any, axis: TimeAxis) -> Records:
     """Every series along the time axis of an array, a table or a labelled map."""
     data, found = labels.read(x, axis)
-    if not (_library(data) in ("pandas", "polars", "xarray") or isinstance(data, jax.Array)):
+    if not (
+        containers.library(data) in ("pandas", "polars", "xarray") or isinstance(data, jax.Array)
+    ):
         data = np.asanyarray(data)
     shape = tuple(data.shape)
     if len(shape) < 2:
@@ -133,16 +91,18 @@ def _along(x: Any, axis: TimeAxis) -> Records:
         raise ValueError(f"records is empty (shape {shape}). Pass {_FORMS}.")
     require_room(math.prod(sizes))
     names, levels = _names_along(found, shape, others)
-    if _is_table(x):
-        table = x if found.column is None else _indexed(x, found.column)
+    if containers.is_table(data):
+        table = data if found.column is None else containers.indexed(found.container, found.column)
         table = table.transpose() if time == 1 else table
-        return Records(names, lambda i: _column(table, i), levels)
-    if _library(data) == "xarray":
+        return Records(names, lambda i: containers.column_at(table, i), levels)
+    if containers.library(data) == "xarray":
         data = data.compute()  # Else a lazy array would be read anew for each record.
 
     def get(i: int) -> Any:
         place: list[Any] = [int(at) for at in np.unravel_index(i, sizes)]
         place.insert(time, slice(None))
+        if found.container is None and found.index(time) is not None:
+            return containers.timed(data[tuple(place)], found.index(time))
         return data[tuple(place)]
 
     return Records(names, get, levels)
@@ -170,7 +130,7 @@ def _names_along(
 def _zipped(parts: tuple[Any, ...], axis: TimeAxis) -> Records:
     """Tuples with a record of each collection, matched by name. A single series joins them all."""
     collections = {
-        place: _along(part, axis) if _is_array(part) else _collected(part, axis)
+        place: _along(part, axis) if containers.is_array(part) else _collected(part, axis)
         for place, part in enumerate(parts)
         if _holds_records(part, axis)
     }
@@ -203,34 +163,11 @@ def _matched(first: Records, other: Records) -> list[int]:
 
 def _holds_records(part: Any, axis: TimeAxis) -> bool:
     """Whether an entry of a tuple is a collection of records, and no record itself."""
-    if _is_array(part):
-        return axis is not None and len(np.shape(part)) > 1
+    if containers.is_array(part):
+        return axis is not None and len(getattr(part, "shape", (0, 0))) > 1
     if isinstance(part, list):
         return any(isinstance(entry, Sized) and np.iterable(entry) for entry in part[:1])
-    return isinstance(part, Mapping) or _is_grouped(part)
-
-
-def _indexed(table: Any, column: Any) -> Any:
-    """A table with `column` as its index. polars has no index, so its table becomes pandas'."""
-    if _library(table) == "pandas":
-        return table.set_index(column)
-    try:
-        import pandas as pd
-    except ImportError:
-        inputs.warn(
-            f"The records lose their times in {column!r}, since a polars series has no index. "
-            "Install pandas to keep them."
-        )
-        return table.drop(column)
-    index = pd.Index(table[column].to_numpy(), name=column)
-    zone = getattr(table[column].dtype, "time_zone", None)
-    if zone is not None:
-        index = index.tz_localize("UTC").tz_convert(zone)
-    return pd.DataFrame({series.name: series.to_numpy() for series in table.drop(column)}, index)
-
-
-def _column(table: Any, position: int) -> Any:
-    return table.iloc[:, position] if _library(table) == "pandas" else table.to_series(position)
+    return isinstance(part, Mapping) or containers.is_grouped(part)
 
 
 def _plain(name: Any) -> Hashable:
@@ -239,22 +176,3 @@ def _plain(name: Any) -> Hashable:
         return tuple(map(_plain, name))
     is_simple = isinstance(name, np.generic) and name.dtype.kind in "biufU"
     return name.item() if is_simple else name
-
-
-def _is_array(x: Any) -> bool:
-    return not isinstance(x, Mapping) and not _is_grouped(x) and hasattr(x, "shape")
-
-
-def _is_table(x: Any) -> bool:
-    tables = (getattr(sys.modules.get(name), "DataFrame", ()) for name in ("pandas", "polars"))
-    return isinstance(x, tuple(tables))
-
-
-def _is_grouped(x: Any) -> bool:
-    return any(kind.__name__.endswith("GroupBy") for kind in type(x).__mro__)
-
-
-def _library(x: Any) -> str:
-    """The library that defines the type of `x`, or a type that it extends."""
-    homes = (kind.__module__.partition(".")[0] for kind in type(x).__mro__)
-    return next((home for home in homes if home in ("pandas", "polars", "xarray")), "")

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import dask.array
 import jax
+import mne
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -59,6 +60,7 @@ DATED = {
     "table groups": (LONG.groupby("subject"), "date"),
     "polars with dates": (polars(WIDE.reset_index()), "date"),
     "polars groups with dates": (polars(LONG).group_by("subject"), "date"),
+    "lazy polars": (polars(WIDE.reset_index()).lazy(), "date"),
     "map": (MAP, "date"),
     "lazy map": (MAP.chunk(), "date"),
     "dataset": (MAP.to_dataset("subject"), None),
@@ -78,6 +80,13 @@ def test_each_form_gives_the_same_series(form):
 def test_a_generator_and_a_jax_array_are_records():
     for records, axis in ((iter(VALUES), None), (jax.device_put(VALUES.T), 0)):
         np.testing.assert_allclose([x for (x,) in received(records, axis)[1]], VALUES, rtol=1e-6)
+
+
+def test_the_channels_of_a_recording_keep_their_names_and_times():
+    raw = mne.io.RawArray(VALUES, mne.create_info(list(NAMES), sfreq=4), verbose=False)
+    names, parts = received(raw, "time")
+    assert names == NAMES
+    pd.testing.assert_series_equal(parts[1][0], pd.Series(VALUES[1], np.arange(8) / 4))
 
 
 def test_polars_groups_keep_the_order_that_was_asked_for():
@@ -156,6 +165,7 @@ def test_a_single_series_joins_every_record():
         (list(VALUES), 1, "leave it out"),
         (VALUES, 2, "out of range"),
         (MAP, "depth", "names no axis"),
+        (polars(LONG).lazy().group_by("subject"), None, "collect"),
         ("records.csv", None, "not str"),
         (({"a": VALUES[0]}, {"b": VALUES[1]}), None, "'a' has no single partner"),
         (np.broadcast_to(VALUES[0], (10**9, 8)), 1, "1,000,000,000 records.*GB"),
