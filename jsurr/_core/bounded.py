@@ -8,6 +8,7 @@ programs of the user's own `jax.jit` are never touched.
 
 import collections
 import functools
+import gc
 import inspect
 import threading
 import time
@@ -22,6 +23,7 @@ import jax
 _PROGRAMS, _TRACES = 96, 256
 _FEWEST = 8  # So many stay even in a process that is short of memory maps.
 _SECONDS_BETWEEN_COUNTS = 0.25
+_DROPS_BETWEEN_SWEEPS = 128
 
 
 @dataclass
@@ -41,6 +43,7 @@ class _Store:
         self.traces: collections.OrderedDict[Hashable, Entry] = collections.OrderedDict()
         self._lock = threading.RLock()
         self._counted = 0.0
+        self._dropped = 0
 
     def get(self, name: Hashable, make: Callable[[], Entry], *, traced: bool) -> Entry:
         shelf = self.traces if traced else self.programs
@@ -61,6 +64,10 @@ class _Store:
             room = max(3 * len(shelf) // 4, _FEWEST) if crowded else most
             while len(shelf) > room:
                 shelf.popitem(last=False)
+                self._dropped += 1
+        if self._dropped >= _DROPS_BETWEEN_SWEEPS:
+            self._dropped = 0
+            _sweep()
 
 
 _STORE = _Store()
@@ -124,6 +131,17 @@ def jit(
     jitted = Jitted(function, tuple(sorted(numbers)), tuple(sorted(names)))
     functools.update_wrapper(jitted, function)
     return jitted
+
+
+def _sweep() -> None:
+    """Empty the caches of JAX's own small functions, such as `jnp.where`.
+
+    They are jitted too, and keep a trace for every shape that a dropped program ever gave them.
+    """
+    kind = type(jax.jit(lambda: None))
+    for function in gc.get_referrers(kind):
+        if type(function) is kind and str(getattr(function, "__module__", "")).startswith("jax."):
+            function.clear_cache()
 
 
 def _share_of_maps_in_use() -> float:

@@ -6,6 +6,7 @@ import weakref
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -61,3 +62,19 @@ def test_no_module_keeps_programs_without_a_bound():
             )
             names = {ast.unparse(part) for each in lasting for part in ast.walk(each)}
             assert "jax.jit" not in names, f"{path}:{node.lineno} should use bounded.jit"
+
+
+def test_a_sweep_frees_the_traces_that_jax_numpy_keeps_and_no_program_of_the_users(compilations):
+    users = jax.jit(lambda x: jnp.sort(x) + 1)
+    users(np.ones(3))
+    (call,) = jax.make_jaxpr(lambda x: jnp.sort(x))(np.ones(1234)).eqns
+    trace = weakref.ref(call.params["jaxpr"])
+    del call
+    gc.collect()
+    assert trace() is not None
+    bounded._sweep()
+    gc.collect()
+    assert trace() is None
+    compilations.clear()
+    users(np.ones(3))
+    assert not compilations
