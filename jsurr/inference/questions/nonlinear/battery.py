@@ -54,9 +54,9 @@ def run(plan: Plan, series: Series) -> Outcome:
     values = series.values
     if series.seasonal:
         values = (jnp if traced else np).where(record.present, record.z, np.nan)
-    fitted = references.fit(
-        values, record.length, hides=traced or marginal.hides(values, record.length)
-    )
+    hides = traced or marginal.hides(np.asarray(values), series.record.length)
+    with jax.numpy_dtype_promotion("standard"):
+        fitted = references.fit(values, record.length, hides=hides)
     battery = _Battery(record, fitted, jax.random.key_data(jax.random.fold_in(plan.key, 0)))
     samples = (1 + _SURROGATES) * len(values)
     statistics, starts = replace(plan, n=plan.n + 1).simulate(_draw, battery, samples=samples)

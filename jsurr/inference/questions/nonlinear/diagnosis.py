@@ -51,6 +51,12 @@ _NONLINEAR = Explanation(
     "This is no evidence of chaos. See which statistics stand out with jsurr.plot.diagnosis, and "
     "try a nonlinear forecast.",
 )
+_UNDECIDED = Explanation(
+    "",
+    "There were too few simulations to reject anything, or the series could not be tested.",
+    "Use n=19 or more. A call outside jax.jit and jax.vmap says what is wrong with a series.",
+)
+_VERDICTS = {**EXPLANATIONS, "nonlinear": _NONLINEAR, "undecided": _UNDECIDED}
 
 
 @jax.tree_util.register_dataclass
@@ -79,14 +85,16 @@ class Diagnosis(SurrogateTestResult):
     def verdict(self) -> Any:
         """The first explanation that is not rejected at 5 %, or "nonlinear" if all are.
 
-        It is a `str`, or an array of them for the result of `jax.vmap`. Where traced data could
-        not be tested it is "untestable".
+        It is a `str`, or an array of them for the result of `jax.vmap`. It is "undecided" if `n` is
+        too small to reject anything, or if traced data could not be tested.
         """
         if options.is_traced(self):
             raise TypeError("verdict is text, and cannot be traced. Return the result, or pvalues.")
         pvalues = self.pvalues
         survives = [~verdicts.rejects(p) for p in pvalues.values()]
-        found = np.select([np.isnan(self.pvalue), *survives], ["untestable", *pvalues], "nonlinear")
+        least = 1 / (np.shape(self.null_distribution)[-1] + 1)
+        undecided = np.isnan(self.pvalue) | ~verdicts.rejects(least)
+        found = np.select([undecided, *survives], ["undecided", *pvalues], "nonlinear")
         return found if found.ndim else str(found)
 
     def to_dict(self) -> dict[str, Any]:
@@ -106,22 +114,15 @@ class Diagnosis(SurrogateTestResult):
         for name, p in self.pvalues.items():
             outcome = "rejected" if verdicts.rejects(p) else "not rejected"
             lines.append(f"  {name:<14}{EXPLANATIONS[name].claim:<39}{p:>7.3g}  {outcome}")
-        if self.verdict == "untestable":
-            return [*lines, printing.paragraph(verdicts.UNTESTABLE, "Verdict: ")]
         lines.append(printing.paragraph(f"{self.verdict}. {self._finding()}", "Verdict: "))
-        lines.append(
-            printing.paragraph(EXPLANATIONS.get(self.verdict, _NONLINEAR).advice, "Next: ")
-        )
+        lines.append(printing.paragraph(_VERDICTS[self.verdict].advice, "Next: "))
         return [*lines, *(printing.paragraph(w, "Caution: ") for w in self.warnings)]
 
     def _finding(self) -> str:
-        if self.verdict in EXPLANATIONS:
-            return f"{EXPLANATIONS[self.verdict].finding} That does not prove it."
-        return _NONLINEAR.finding
+        finding = _VERDICTS[self.verdict].finding
+        return f"{finding} That does not prove it." if self.verdict in EXPLANATIONS else finding
 
     def _outcome(self) -> str:
-        if self.verdict == "untestable":
-            return f"The verdict is {verdicts.UNTESTABLE}"
         listed = [f"{p:.3g} for {EXPLANATIONS[name].claim}" for name, p in self.pvalues.items()]
         return f"The p-values were {', '.join(listed[:-1])}, and {listed[-1]}. {self._finding()}"
 

@@ -24,8 +24,6 @@ _WORDING = Wording(
     sources=("Hansen (1996)", "Gonçalves and Kilian (2004)"),
 )
 _SEASONS = "Each season was allowed a mean and a variance of its own."
-# With fewer simulations nothing can be rejected, and every series would be called independent.
-_FEWEST = 19
 
 
 def diagnose(
@@ -62,8 +60,8 @@ def diagnose(
         period: The length of a seasonal cycle in samples. Each season may then have its own mean
             and variance.
         labels: In place of `period`, the season of each sample; see `seasonal`.
-        n: The number of simulations of each explanation, at least 19. The least p-value is
-            1/(n + 1).
+        n: The number of simulations of each explanation. The least p-value is 1/(n + 1), so a
+            verdict needs at least 19.
         mesh: Spread the work over the devices of this mesh.
         progress: Whether to show a progress bar; see `ensemble`.
 
@@ -81,7 +79,7 @@ def diagnose(
         key,
         series.record,
         replace(_WORDING, details=(_SEASONS,) * series.seasonal),
-        n=options.size("n", n, _FEWEST),
+        n=n,
         elements=battery.elements(series) + 2 * sum(map(len, rivals.NAMES.values())),
         mesh=mesh,
         progress=progress,

@@ -66,7 +66,7 @@ class NonlinearityTestResult(SurrogateTestResult):
     def _finding(self) -> str:
         assert self.parts is not None
         if np.isnan(self.pvalue):
-            return verdicts.UNTESTABLE
+            return "no test was possible: the series is constant, not finite, or mostly gaps."
         if verdicts.rejects(self.pvalue):
             return (
                 f"the series is not rescaled linear Gaussian noise (p = {self.pvalue:.3g}). The "

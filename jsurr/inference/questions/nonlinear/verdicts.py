@@ -7,8 +7,6 @@ from jsurr.inference.stages.plan import Plan
 from jsurr.inference.stages.result import SurrogateTestResult
 from jsurr.inference.stages.scores import Scores, judge
 
-UNTESTABLE = "none, since the series is constant, is not finite, or has too many gaps."
-
 
 def rejects(pvalue: Array | float) -> np.ndarray:
     """Whether a p-value is at most 5 %, even if it was rounded to float32."""

@@ -143,7 +143,7 @@ def test_the_figure_has_a_panel_for_each_explanation():
 def test_a_traced_diagnosis_agrees_and_spoils_what_cannot_be_tested():
     rows = np.stack([SPOTS, np.ones_like(SPOTS), np.append(SPOTS[1:], np.float32(np.inf))])
     stack = jax.jit(jax.vmap(lambda x: jsurr.diagnose(KEY, x, n=19)))(rows)
-    assert stack.verdict.tolist() == ["nonlinear", "untestable", "untestable"]
+    assert stack.verdict.tolist() == ["nonlinear", "undecided", "undecided"]
     assert "Diagnosis(" in repr(stack)
     first = jax.tree.map(lambda a: a[0], stack)
     assert "Verdict: nonlinear" in str(first)
@@ -172,6 +172,14 @@ def test_bad_input(test, x, options, message):
         test(KEY, x, **options)
 
 
-def test_too_few_simulations_for_a_verdict_are_refused():
-    with pytest.raises(ValueError, match="at least 19"):
-        jsurr.diagnose(KEY, SPOTS, n=9)
+def test_too_few_simulations_give_no_verdict():
+    with pytest.warns(UserWarning, match="can never reject"):
+        result = jsurr.diagnose(KEY, SPOTS, n=9)
+    assert result.verdict == "undecided"
+    assert "Use n=19 or more" in words(result)
+
+
+def test_float32_stays_as_it_is_under_strict_promotion(x64):
+    with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
+        shapes = jax.eval_shape(lambda x: jsurr.diagnose(KEY, x, period=11), np.float32(SPOTS))
+    assert (shapes.null_distribution.shape, shapes.statistic.dtype) == ((199,), np.float32)
