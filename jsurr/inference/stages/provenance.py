@@ -64,6 +64,9 @@ class Provenance:
         digests = tuple(_digest(record.exact) for record in records)
         return cls(_key_data(key), digests, json.dumps(settings))
 
+    def has_option(self, name: str) -> bool:
+        return name in json.loads(self.settings)["options"]
+
     def to_dict(self) -> dict[str, Any]:
         settings = json.loads(self.settings)
         if self.key is not None:

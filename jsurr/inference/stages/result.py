@@ -202,7 +202,9 @@ class SurrogateTestResult:
     @property
     def _resolution(self) -> Resolution:
         """What sets the least p-value."""
-        return Resolution.of(len(self.null_distribution), self.alternative)
+        takes_n = self._provenance is None or self._provenance.has_option("n")
+        setting = "n={}" if takes_n else "{} surrogates"
+        return Resolution.of(len(self.null_distribution), self.alternative, setting)
 
     # What follows serves the methods above.
 

@@ -88,7 +88,7 @@ def test_the_field_pvalue_counts_each_rows_rejections(seed, alternative):
     assert result_of(rows, alternative).field_pvalue == (counts >= counts[0]).mean()
 
 
-@pytest.mark.filterwarnings("ignore:With 99 surrogates a lone discovery")
+@pytest.mark.filterwarnings("ignore:With .*99.* a lone discovery")
 @pytest.mark.slow
 def test_every_correction_holds_its_level_on_correlated_noise():
     def rejections(seed):
@@ -103,7 +103,7 @@ def test_every_correction_holds_its_level_on_correlated_noise():
     assert (rates[3:] >= 0.025).all()
 
 
-@pytest.mark.filterwarnings("ignore:With 99 surrogates a lone discovery")
+@pytest.mark.filterwarnings("ignore:With .*99.* a lone discovery")
 def test_an_element_that_is_nan_on_the_data_is_named_and_left_out():
     rows = smooth_rows(0, (3, 4))
     rows[0, 0] += 1
