@@ -113,6 +113,8 @@ def _option(value: Any) -> Any:
         return {str(name): _option(part) for name, part in value.items()}
     if isinstance(value, list | tuple) and len(value) <= _LONGEST_OPTION:
         return [_option(part) for part in value]
+    if isinstance(value, range) and value[_LONGEST_OPTION:]:
+        return repr(value)
     if options.is_traced(value) or (isinstance(value, jax.Array) and not inputs.is_visible(value)):
         return "traced"
     if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
