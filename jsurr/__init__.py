@@ -58,6 +58,7 @@ from jsurr.methods.shuffles import (
     small_shuffle,
 )
 from jsurr.methods.soft import soft_aaft, soft_iaaft
+from jsurr.methods.synthesis import synthesize
 from jsurr.methods.trends import taaft, tftd, tftd_aaft, tftd_iaaft, tfts
 from jsurr.methods.wavelets import random_cascade, wiaaft, wls
 from jsurr.sampling import batches, ensemble
@@ -141,6 +142,7 @@ __all__ = [
     "stats",
     "study",
     "surrogate_test",
+    "synthesize",
     "taaft",
     "tftd",
     "tftd_aaft",
