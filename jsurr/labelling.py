@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jsurr._core.checks import labels
+from jsurr._core.checks import continuing, labels
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import TimeAxis, resolve
 
@@ -23,6 +23,8 @@ def relabel(
     The shape of `values` says what it is:
 
     - **A surrogate**, shaped like the data, gets all its labels.
+    - **A longer record**, from `synthesize`, gets the data's dates, continued beyond their end.
+      For a shorter one, pass as many of the data's first rows as it has.
     - **An ensemble** has one more axis in front. That becomes the dimension "surrogate" in xarray,
       the first level of the columns in pandas, and a column of one long table in polars.
     - **A map**, such as one of p-values, lacks the time axis, and gets the labels of the others.
@@ -46,6 +48,7 @@ def relabel(
     >>> jsurr.relabel(jsurr.shuffle(jax.random.key(0), x), x).index.equals(x.index)
     True
     """
+    like = continuing.to_hold(like, np.shape(values), axis)
     data, found = labels.read(like, axis)
     values = np.array(values)
     shape = tuple(np.shape(data))

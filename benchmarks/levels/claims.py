@@ -39,6 +39,7 @@ CLAIMS = [
     ("random_amplitudes nps fph", ALL, ["spectrum"]),
     ("autoregressive", ALL, ["mean", "variance", "autocorrelation"]),
     ("gaussian_copula", ALL, ["distribution", "spectrum", "ends"]),
+    ("synthesize", ALL, ["distribution", "autocorrelation", "steps"]),
     ("block_shuffle", ALL, ["lag 1"]),
     ("bootstrap", ALL, ["distribution", "lag 1"]),
     ("small_shuffle", SLOW, ["local mean", "slow band"]),

@@ -167,7 +167,9 @@ def _rows(x: pd.Series, many: list[pd.Series], measures: tuple[Measure, ...]) ->
         yield row(measure.name, own, found, target, lambda f, own=own, r=room: abs(f - own) <= r)
     if per_year(x) == YEAR:
         steps = [round(largest_step(s), 1) for s in many]
-        yield row("largest step at a date, in s.e.", largest_step(x), steps, "4.5", lambda z: z < 4.5)
+        yield row(
+            "largest step at a date, in s.e.", largest_step(x), steps, "4.5", lambda z: z < 4.5
+        )
         firsts = [round(month_starts(s), 2) for s in many]
         name = "change on the 1st / on other days"
         yield row(name, month_starts(x), firsts, "1 ± 0.1", lambda r: abs(r - 1) <= 0.1)
@@ -217,9 +219,15 @@ def sites(run: Run) -> None:
     s = synthesis(0, x, days(1000), axis=0, joint=True)
 
     def pairs() -> Iterator[list]:
-        for a, b, lag in (("rain A", "rain B", 0), ("flow A", "flow B", 0), ("rain A", "flow A", 2)):
+        for a, b, lag in (
+            ("rain A", "rain B", 0),
+            ("flow A", "flow B", 0),
+            ("rain A", "flow A", 2),
+        ):
             daily = [y[a].corr(y[b].shift(-lag)) for y in (x, s)]
-            yearly = [np.corrcoef(by_year(y[a]).mean(1), by_year(y[b]).mean(1))[0, 1] for y in (x, s)]
+            yearly = [
+                np.corrcoef(by_year(y[a]).mean(1), by_year(y[b]).mean(1))[0, 1] for y in (x, s)
+            ]
             yield [f"{a}, {b}" + (f" {lag} days later" if lag else ""), *daily, *yearly]
 
     def each() -> Iterator[list]:

@@ -10,6 +10,7 @@ from jsurr.plot._methods import convergence, fields
 from jsurr.plot._results import null_distribution, significance
 from jsurr.plot._series import autocorrelation, histogram, overview, series, spectrum
 from jsurr.plot._studies import study
+from jsurr.plot._synthesis import synthesis
 from jsurr.plot._trends import trend
 
 __all__ = [
@@ -24,5 +25,6 @@ __all__ = [
     "significance",
     "spectrum",
     "study",
+    "synthesis",
     "trend",
 ]
