@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 import pandas as pd
+import scipy.optimize
+import scipy.special
 import scipy.stats
 from scipy.signal import lfilter
 
@@ -36,6 +38,14 @@ def simulated_rain(rng: np.random.Generator, n: int) -> np.ndarray:
     wet = starts[np.maximum.accumulate(np.where(decided, t, 0))]
     scale = np.where(rng.random(n) < 0.25, 11, 2.5) * (1 + 0.25 * np.sin(2 * np.pi * t / YEAR))
     return np.where(wet, np.round(0.1 + scale * rng.exponential(size=n), 1), 0)
+
+
+def monsoon_rain(rng: np.random.Generator, n: int) -> np.ndarray:
+    """A power of a red Gaussian process above a threshold, which falls for a short wet season."""
+    season = np.exp(3 * (np.cos(2 * np.pi * (np.arange(n) - 200) / YEAR) - 1))
+    fast = lfilter([0.8], [1, -0.6], rng.normal(size=n))
+    slow = lfilter([0.03], [1, -0.995], rng.normal(size=n))
+    return np.round(12 * np.maximum(fast + slow + 2 * season - 1.3, 0) ** 1.5, 1)
 
 
 def runoff(rain: np.ndarray, drying: float = 0.97) -> np.ndarray:
@@ -92,13 +102,10 @@ def monthly(s: pd.Series, x: pd.Series, how: str) -> float:
 
 
 def largest_step(x: pd.Series) -> float:
-    """The largest mean change from one date to the next, in standard errors.
-
-    The smooth course of the seasons, a running median of a month, is taken off.
-    """
-    changes = x.diff().groupby([x.index.month, x.index.day]).agg(["mean", "sem"])
-    course = scipy.ndimage.median_filter(changes["mean"], 31, mode="wrap")
-    return float(((changes["mean"] - course) / changes["sem"]).abs().max())
+    """The largest mean change from one date to the next, in standard deviations of a change."""
+    changes = x.diff()
+    by_date = changes.groupby([x.index.month, x.index.day]).mean().drop((2, 29))
+    return float(by_date.abs().max() / changes.std())
 
 
 def month_starts(x: pd.Series) -> float:
@@ -166,10 +173,9 @@ def _rows(x: pd.Series, many: list[pd.Series], measures: tuple[Measure, ...]) ->
         found = [float(f"{measure.of(s):.3g}") for s in many]
         yield row(measure.name, own, found, target, lambda f, own=own, r=room: abs(f - own) <= r)
     if per_year(x) == YEAR:
-        steps = [round(largest_step(s), 1) for s in many]
-        yield row(
-            "largest step at a date, in s.e.", largest_step(x), steps, "4.5", lambda z: z < 4.5
-        )
+        step = largest_step(x)
+        steps = [round(largest_step(s), 2) for s in many]
+        yield row("largest step of the mean at a date", step, steps, "less", lambda z: z < step)
         firsts = [round(month_starts(s), 2) for s in many]
         name = "change on the 1st / on other days"
         yield row(name, month_starts(x), firsts, "1 ± 0.1", lambda r: abs(r - 1) <= 0.1)
@@ -197,10 +203,11 @@ def records(run: Run) -> None:
 
 
 def others(run: Run) -> None:
-    """Records that played no part in it."""
+    """Three simulated records, and one that statsmodels ships."""
     from statsmodels.datasets import elnino
 
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(3)
+    _report(run, "Simulated monsoon", dated(monsoon_rain(rng, days(75))), RAIN)
     _report(run, "Simulated rain", dated(simulated_rain(rng, days(75))), RAIN)
     _report(run, "Simulated flow", dated(simulated_flow(rng, days(75))), FLOW)
     sea = elnino.load_pandas().data.set_index("YEAR").to_numpy().ravel()

@@ -12,7 +12,7 @@ from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.runtime import blocks
 from jsurr._core.runtime.declarations import declare
 from jsurr._core.runtime.frame import Data, prepare
-from jsurr.methods.synthesis import memory, splicing
+from jsurr.methods.synthesis import memory, model, splicing
 from jsurr.methods.synthesis.schedule import Schedule, block_length
 
 _MIN_LENGTH = 24
@@ -82,7 +82,7 @@ def synthesize(
     schedule = Schedule.of(cycle, data.length, options.size("length", length))
     if not options.is_traced(data.x):
         _require_coverage(data, cycle)
-    return data.draw(splicing.record, key, new_length=length, fit=splicing.fit, schedule=schedule)
+    return data.draw(splicing.record, key, new_length=length, fit=model.fit, schedule=schedule)
 
 
 def _require_cycles(data: Data, cycle: Cycle) -> None:

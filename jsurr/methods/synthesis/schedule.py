@@ -15,6 +15,7 @@ from jsurr._core.checks.cycles import Cycle
 _REACH = 1 / 100
 _MOST_SEASONS = 12
 _MOST_PAIRS = 16
+_LONGEST_RUN = 3
 
 
 @jax.tree_util.register_dataclass
@@ -37,6 +38,7 @@ class Schedule:
     reach: int = field(metadata={"static": True})  # In strides.
     seasons: int = field(metadata={"static": True})  # Each has a forecast of its own.
     candidates: int = field(metadata={"static": True})  # An odd number.
+    longest_run: int = field(metadata={"static": True})  # The most blocks in a row from one donor.
 
     @classmethod
     def of(cls, cycle: Cycle, n: int, length: int) -> "Schedule":
@@ -60,6 +62,7 @@ class Schedule:
             reach=int(_REACH * cycle.period / cycle.stride),
             seasons=min(width, _MOST_SEASONS),
             candidates=2 * min(max(distinct // 4, 1), _MOST_PAIRS) - 1,
+            longest_run=min(width // (2 * block), _LONGEST_RUN) if width > 1 else _LONGEST_RUN,
         )
 
 
