@@ -48,7 +48,6 @@ def relabel(
     >>> jsurr.relabel(jsurr.shuffle(jax.random.key(0), x), x).index.equals(x.index)
     True
     """
-    like = continuing.to_hold(like, np.shape(values), axis)
     data, found = labels.read(like, axis)
     values = np.array(values)
     shape = tuple(np.shape(data))
@@ -57,6 +56,9 @@ def relabel(
         return found.wrap(values)
     if leading is None and values.shape[1:] == shape:
         return _ensemble([found.wrap(member) for member in values], library, found)
+    longer = None if leading else continuing.lengthened(found, shape, values.shape, axis)
+    if longer is not None:
+        return relabel(values, longer, axis=axis)
 
     front = _front(leading, values.shape, len(shape))
     sizes = tuple(map(len, front.values()))
@@ -73,7 +75,8 @@ def relabel(
         raise ValueError(
             f"values has shape {values.shape}, but the data has {shape}. Pass a surrogate, an "
             "ensemble, or a map shaped like the data without its time axis. Give the labels of "
-            'any axes in front of a map, as in leading={"lag": lags}.'
+            'any axes in front of a map, as in leading={"lag": lags}. For a shorter record, '
+            "pass only the rows of the data that it stands for."
         )
     if library is None or not values.ndim:
         return values

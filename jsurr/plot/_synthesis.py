@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jsurr._core.checks import cycles, inputs
-from jsurr._core.checks import labels as containers
+from jsurr._core.checks import cycles
 from jsurr._core.checks.cycles import Cycle
 from jsurr._core.checks.inputs import ArrayLike
+from jsurr._core.checks.record import Record
 from jsurr.plot._drawing import DATA, SURROGATE, exactly, pyplot, quantity
 
 if TYPE_CHECKING:
@@ -44,12 +44,12 @@ def synthesis(
     >>> len(jsurr.plot.synthesis(x, jsurr.synthesize(jax.random.key(0), x, length=10_000)))
     4
     """
-    record = np.asarray(inputs.as_series(x, gaps=True), float)
-    made = np.asarray(inputs.as_series(synthetic, name="synthetic"), float)
-    time = int(np.argmax(np.shape(x)))
-    found = containers.read(x)[1]
-    cycle = cycles.of(period, labels, len(record), found, time)
-    unit = _unit(cycle, found.times(time))
+    several = "Plot one site at a time."
+    data = Record.series(x, several=several, gaps=True)
+    record = np.asarray(data.exact, float)
+    made = np.asarray(Record.series(synthetic, several=several, name="synthetic").exact, float)
+    cycle = cycles.of(period, labels, data.length, data.labels, 0)
+    unit = _unit(cycle, data.labels.times(0))
     if cycle.period == 1:
         stretch = max(len(record) // _STRETCHES, 2)
         cycle = Cycle(stretch)

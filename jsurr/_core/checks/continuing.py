@@ -16,20 +16,23 @@ _UNEVEN = (
 )
 
 
-def to_hold(like: Any, shape: tuple[int, ...], axis: TimeAxis) -> Any:
-    """`like`, lengthened if a record or an ensemble of this `shape` is longer along its time."""
-    data, found = labels.read(like, axis)
-    own = tuple(np.shape(data))
-    if not own or len(shape) - len(own) not in (0, 1):
-        return like
-    wanted = shape[-len(own) :]
+def lengthened(
+    found: Labels, own: tuple[int, ...], wanted: tuple[int, ...], axis: TimeAxis
+) -> Any | None:
+    """A container like the data's, of the shape `own`, that can hold a longer record.
+
+    `wanted` is the shape of that record, or of an ensemble. If it is neither, the result is None.
+    """
+    if not own or len(wanted) - len(own) not in (0, 1):
+        return None
+    wanted = wanted[-len(own) :]
     differing = [a for a, n in enumerate(own) if wanted[a] != n]
     if len(differing) != 1:
-        return like
+        return None
     (time,) = differing
     if not 1 < own[time] < wanted[time] or not _may_be_time(time, own, found, axis):
-        return like
-    if found.container is None:
+        return None
+    if found.library is None:
         return np.broadcast_to(0.0, wanted)
     return _stretched(found, time, wanted[time])
 
@@ -46,19 +49,18 @@ def _stretched(found: Labels, axis: int, length: int) -> Any:
     x = found.container
     rows = np.zeros(length, np.intp)
     index = found.index(axis)
-    library = type(x).__module__.partition(".")[0]
-    if library == "xarray":
+    if found.library == "xarray":
         name = found.names[axis]
         x = x.drop_vars([c for c in x.coords if name in x[c].dims]).isel({name: rows})
         return x if index is None else x.assign_coords({name: _continued(index, length)})
-    if library == "polars":
+    if found.library == "polars":
         if index is None:
             return x[rows]
         return x[rows].with_columns(_polars_column(index, length))
     x = x.take(rows, axis=axis)
-    times = _continued(sys.modules["pandas"].Index(index), length)
     if found.column is None:
-        return x.set_axis(times, axis=axis)
+        return x.set_axis(_continued(index, length), axis=axis)
+    times = _continued(sys.modules["pandas"].Index(index), length)
     return x.reset_index(drop=True).assign(**{found.column: times})
 
 

@@ -98,7 +98,8 @@ def _require_memory(data: Data, cycle: Cycle, length: int) -> None:
     n = data.length
     series = data.x.size // n
     at_once = series if data.layout.joint else min(series, blocks.width(n))
-    fitting = at_once * n * (4 * memory.state_size(n) + 16)
+    state = memory.state_size(n, channels=series if data.layout.joint else 1)
+    fitting = at_once * n * (4 * state + 16)
     drawing = length * (series + 3 * at_once) + 16 * length // block_length(cycle, n)
     options.affordable(
         f"Synthesising {series:,} series of {length:,} samples from {n:,}",

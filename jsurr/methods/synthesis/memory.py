@@ -1,4 +1,4 @@
-"""The seasonal mean of one series of scores, and what its past says about its next block.
+"""The seasonal mean of the scores, and what their past says about their next block.
 
 The past is summed up in a *state*: the last few anomalies, and running means of them over 2, 4, 8,
 … samples. So a dozen numbers carry a memory that reaches from a day to years.
@@ -20,6 +20,8 @@ from jsurr.methods.synthesis.schedule import Schedule
 dot = functools.partial(jnp.matmul, precision=lax.Precision.HIGHEST)
 
 _MOST_LAGS = 4
+# More channels than this are forecast from their own pasts alone.
+_MOST_COUPLED = 8
 # The slowest running mean fits this many times into the record.
 _SPANS = 16
 # How narrowly a forecast looks at its own season, as the concentration of von Mises weights.
@@ -29,7 +31,7 @@ _RIDGE = 1e-4
 
 
 class Memory(NamedTuple):
-    """The linear part of the model."""
+    """The linear part of the model. Every array also has the channels on a first axis."""
 
     mean: jax.Array  # For each place in the cycle.
     anomalies: jax.Array  # The scores less the mean, with their gaps filled.
@@ -38,17 +40,43 @@ class Memory(NamedTuple):
 
 
 def fit(scores: jax.Array, schedule: Schedule) -> Memory:
-    """The memory of a series in which NaN is a gap."""
-    mean = _seasonal_mean(scores, schedule)
-    anomalies = scores - ranks.take(mean, schedule.record_phases % schedule.width)
-    anomalies = _filled(anomalies, lag=schedule.starts[schedule.cycles // 2])
-    states = _states(anomalies)
-    return Memory(mean, anomalies, states, _forecasts(anomalies, states[:-1], schedule))
+    """The memory of each channel of `scores`, in which NaN is a gap."""
+
+    def alone(row: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+        mean = _seasonal_mean(row, schedule)
+        anomalies = row - ranks.take(mean, schedule.record_phases % schedule.width)
+        anomalies = _filled(anomalies, lag=schedule.starts[schedule.cycles // 2])
+        return mean, anomalies, _states(anomalies)
+
+    mean, anomalies, states = loops.vectorize(alone, scores)
+    states = _coupled(states)
+    forecasts = loops.vectorize(lambda a: _forecasts(*a, schedule), (anomalies, states[:, :-1]))
+    return Memory(mean, anomalies, states, forecasts)
 
 
-def state_size(n: int) -> int:
-    """The numbers in the state of a record of `n` samples."""
-    return len(_dynamics(n)[1])
+def advanced(state: jax.Array, anomalies: jax.Array, n: int) -> jax.Array:
+    """The state of each channel after a block of `anomalies`, for a record of `n` samples."""
+    update = block_update(n, anomalies.shape[1], anomalies.dtype)
+    own = state[:, : len(update)]
+    return _coupled(dot(jnp.concatenate([own, anomalies], 1), update.T))
+
+
+def state_size(n: int, channels: int = 1) -> int:
+    """The numbers in the state of each channel, for a record of `n` samples."""
+    return len(_dynamics(n)[1]) + (channels if 1 < channels <= _MOST_COUPLED else 0)
+
+
+def _coupled(states: jax.Array) -> jax.Array:
+    """Each channel's own state, followed by the last anomaly of every channel.
+
+    That carries a delayed coupling, as of a river with the one upstream, across a join.
+    """
+    channels = len(states)
+    if not 1 < channels <= _MOST_COUPLED:
+        return states
+    # A state holds differences, which add up to the last anomaly.
+    latest = jnp.moveaxis(states.sum(-1), 0, -1)
+    return jnp.concatenate([states, jnp.broadcast_to(latest, (channels, *latest.shape))], -1)
 
 
 def block_update(n: int, block: int, dtype: np.dtype) -> np.ndarray:

@@ -35,13 +35,13 @@ def fit(x: jax.Array, *, schedule: Schedule) -> Model:
     """The model of a process shaped (channels, time), in which NaN is a gap."""
     x = x.astype(float_dtype(x.dtype))
     gaps = jnp.cumsum(jnp.isnan(x).sum(0, dtype=jnp.int32))
-    channels = loops.vectorize(lambda row: _channel(row, schedule), x)
+    scores, quantiles = loops.vectorize(values.fit, x)
+    linear = memory.fit(scores, schedule)
+    channels = loops.vectorize(lambda a: _channel(*a), (x, scores, quantiles, linear))
     return Model(channels, jnp.pad(gaps, (1, 0)))
 
 
-def _channel(x: jax.Array, schedule: Schedule) -> Channel:
-    scores, quantiles = values.fit(x)
-    linear = memory.fit(scores, schedule)
+def _channel(x: jax.Array, scores: jax.Array, quantiles: Quantiles, linear: Memory) -> Channel:
     variance = jnp.square(linear.anomalies).mean() + 1e-12
 
     # The extremes of a smooth series come in runs, which must move together.

@@ -28,7 +28,6 @@ class _Past(NamedTuple):
 def record(key: jax.Array, x: jax.Array, *, schedule: Schedule, fitted: Model) -> jax.Array:
     """A synthetic record, shaped (channels, `schedule.length`)."""
     linear = fitted.channels.memory
-    update = memory.block_update(x.shape[1], schedule.block, linear.mean.dtype)
 
     def advance(past: _Past, place: tuple[jax.Array, ...]) -> tuple[_Past, jax.Array]:
         number, phase, choices = place
@@ -42,7 +41,7 @@ def record(key: jax.Array, x: jax.Array, *, schedule: Schedule, fitted: Model) -
         mean = linear.mean[:, phases]
         scores = mean + _anomalies(spare, history.last, block, fitted)
         scores = _levelled(scores, history.last, fitted.channels.level_since)
-        state = memory.dot(jnp.concatenate([past.state, scores - mean], 1), update.T)
+        state = memory.advanced(past.state, scores - mean, x.shape[1])
         return _Past(state, history), scores
 
     # The synthesis goes on from a random cycle of the record, and its first block is dropped.

@@ -63,6 +63,13 @@ def test_every_container_and_an_ensemble_are_continued():
     assert longer["b"].to_list() == list(values[:, 1])
 
 
+def test_dates_in_text_or_in_levels_become_dates():
+    months = pd.date_range("2000-01-01", periods=90, freq="MS")
+    levels = pd.MultiIndex.from_arrays([months.year, months.month], names=["year", "month"])
+    for index in (months.strftime("%Y-%m-%d"), levels):
+        assert list(jsurr.relabel(np.zeros(90), pd.Series(0.0, index[:30])).index) == list(months)
+
+
 def test_only_regular_times_are_continued():
     with pytest.raises(ValueError, match="no regular step"):
         jsurr.relabel(np.zeros(100), pd.Series(0.0, DAYS[:50].delete(20)))

@@ -39,7 +39,7 @@ def cycle_of(index, period=None, labels=None):
         (DAYS, "month", (YEAR, 1)),
         (DAYS, ("month", "weekday"), (YEAR, 7)),
         (pd.RangeIndex(len(DAYS)), DAYS.month, (YEAR, 1)),
-        (pd.RangeIndex(len(DAYS)), DAYS.dayofyear, (YEAR, 1)),
+        (pd.RangeIndex(len(DAYS)), DAYS.day_of_year, (YEAR, 1)),
         (pd.RangeIndex(50), list("aabbb") * 10, (5, 1)),
     ],
 )
