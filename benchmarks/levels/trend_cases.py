@@ -22,8 +22,8 @@ def autoregression(rng, shape: Shape, *coefficients: float, skewed: bool = False
     size = (shape[0], shape[1] + _BURN_IN)
     shocks = rng.exponential(size=size) - 1 if skewed else rng.normal(size=size)
     denominator = np.append(1, np.negative(coefficients))
-    response = lfilter([1], denominator, np.arange(_BURN_IN) == 0)
-    return lfilter([1], denominator, shocks)[:, _BURN_IN:] / np.linalg.norm(response)
+    response = lfilter([1.0], denominator, np.arange(_BURN_IN) == 0)
+    return lfilter([1.0], denominator, shocks)[:, _BURN_IN:] / np.linalg.norm(response)
 
 
 def gaussian(rng, shape: Shape, correlation: np.ndarray) -> np.ndarray:

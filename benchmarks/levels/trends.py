@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import jax
 import numpy as np
-from scipy import ndimage, stats
+from scipy import linalg, ndimage, stats
 
 import jsurr
 from benchmarks import common
 from benchmarks.common import Run
 from benchmarks.levels.trend_cases import CASES, HARD_CASES, Case, autoregression
 
-LENGTHS = (40, 100, 300, 1000)
+LENGTHS = (40, 100, 1000)
 LEVEL = 0.05
 PEER_SAMPLES = 40_000  # pyMannKendall is quadratic in N, so it gets the first 40 000 / N series.
 
@@ -80,11 +80,11 @@ def power(run: Run) -> None:
 def white(run: Run) -> None:
     """The power on white noise beside the t-test's, on the same series."""
     powers = (0.5, 0.8, 0.95)
-    common.heading(f"Trends found in white noise in %, {run.tests(2000)} series a cell, n = 999")
+    common.heading(f"Trends found in white noise in %, {run.tests(1000)} series a cell, n = 999")
 
     def rows() -> Iterator[list]:
         for length in (40, 60, *LENGTHS[1:]):
-            noise = np.random.default_rng([200, length]).normal(size=(run.tests(2000), length))
+            noise = np.random.default_rng([200, length]).normal(size=(run.tests(1000), length))
             t = np.arange(length) - (length - 1) / 2
             row: list = [length]
             for aim in powers:
@@ -97,6 +97,41 @@ def white(run: Run) -> None:
             yield row
 
     common.table(["N", *(f"t-test at {100 * aim:.0f} %" for aim in powers)], rows())
+
+
+def bound(run: Run) -> None:
+    """The most power on white noise that a test can have, if red in white noise is not to fool it.
+
+    By Neyman and Pearson's lemma, the best two-sided test that ignores offset and scale rejects
+    where the trend's likelihood exceeds a weighted sum of those of the two noises.
+    """
+    levels = np.array([0.05, 0.10])
+    common.heading("The best test with 5 % false trends in white noise, 10 % in AR(1) at 0.9 in it")
+
+    def best(length: int) -> float:
+        rng = np.random.default_rng([400, length])
+        basis = linalg.null_space(np.ones((1, length)))
+        count = length - 1
+        line = basis.T @ np.arange(length)
+        line /= np.linalg.norm(line)
+        size = stats.t.isf(LEVEL / 2, length - 2) + stats.norm.ppf(0.8)
+        mixed = basis.T @ linalg.toeplitz(0.9 ** np.arange(length)) @ basis + np.eye(count)
+        shocks = rng.normal(size=(run.tests(20_000), count))
+        z = np.array([shocks, shocks @ np.linalg.cholesky(mixed).T, shocks + size * line])
+        z /= np.linalg.norm(z, axis=2, keepdims=True)
+
+        # The densities of the direction z, over that under white noise.
+        radii = stats.chi.ppf((np.arange(50) + 0.5) / 50, count)
+        trend = np.exp(-(size**2) / 2) * np.cosh(size * (z @ line)[..., None] * radii).mean(2)
+        distance = (z @ np.linalg.inv(mixed) * z).sum(2)
+        red = distance ** (-count / 2) / np.sqrt(np.linalg.det(mixed))
+        log_weights = np.zeros(2)
+        for _ in range(2000):
+            rates = (trend > np.exp(log_weights[0]) + np.exp(log_weights[1]) * red).mean(1)
+            log_weights += 2 * (rates[:2] - levels)
+        return rates[2] / stats.nct.sf(stats.t.isf(LEVEL / 2, length - 2), length - 2, size)
+
+    common.table(["N", "share of the t-test's 80 %"], ([n, best(n)] for n in (40, 60, 100)))
 
 
 def maps(run: Run) -> None:
@@ -118,13 +153,13 @@ def maps(run: Run) -> None:
             field(rng, 0, 0) + red(rng, 1, 0.8)
         ),
     }
-    common.heading(f"False findings in %, {run.tests(400)} maps of {side}² × {length}, n = {n}")
+    common.heading(f"False findings in %, {run.tests(200)} maps of {side}² × {length}, n = {n}")
 
     def rows() -> Iterator[list]:
         for number, (name, make) in enumerate(kinds.items()):
             rng = np.random.default_rng([300, number])
             found = []
-            for key in jax.random.split(jax.random.key(number), run.tests(400)):
+            for key in jax.random.split(jax.random.key(number), run.tests(200)):
                 result = jsurr.trend_test(key, make(rng), axis=2, n=n)
                 patch = result.clusters().pvalue.min(initial=1)
                 found.append([result.overall_pvalue, result.field_pvalue, patch])
@@ -138,5 +173,5 @@ def _percent(outcomes: np.ndarray) -> str:
 
 
 if __name__ == "__main__":
-    flags = {"--n": {"type": int, "default": 399, "help": "simulations in level and power"}}
-    common.main(__doc__, level, power, white, maps, options=flags)
+    flags = {"--n": {"type": int, "default": 199, "help": "simulations in level and power"}}
+    common.main(__doc__, level, power, white, bound, maps, options=flags)

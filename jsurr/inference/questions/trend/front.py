@@ -33,6 +33,11 @@ _SKIPS = (
 # A wandering noise is likely, or at least plausible, within this much of the best log likelihood.
 _LIKELY = 0.5
 _PLAUSIBLE = 2.5
+_BEYOND_WANDERING = 2.5  # Standard errors under that noise, with a margin since it was picked.
+_RISK = (
+    "Such noise gives false trends in up to a fifth of records at the 5 % level, and intervals "
+    "that are too narrow."
+)
 
 
 def trend_test(
@@ -216,22 +221,19 @@ def _draw(table: Noises, weights: jax.Array, key: jax.Array) -> tuple[jax.Array,
 
 def _long_memory(line: Line, significant: Array) -> Array:
     """Whether the noise is likely to wander, or plausibly does and would then explain the trend."""
-    explained = abs(line.slope) < 2 * line.wandering_error
+    explained = abs(line.slope) < _BEYOND_WANDERING * line.wandering_error
     plausible = line.wandering_deficit < _PLAUSIBLE
     return (line.wandering_deficit < _LIKELY) | (plausible & significant & explained)
 
 
 def _cautions(line: Line, long_memory: Array, comparison: Comparison) -> Iterator[str]:
-    risk = (
-        "Such noise gives false trends in up to a fifth of records at the 5 % level, and intervals "
-        "that are too narrow."
-    )
     if np.size(long_memory) == 1:
         if long_memory.any():
             ratio = abs(line.slope[0]) / line.wandering_error[0]
+            verdict = "enough" if ratio >= _BEYOND_WANDERING else "too few"
             yield (
-                f"The noise about the line may be a random walk or have long memory. {risk} Under "
-                f"it the slope lies {ratio:.1f} standard errors from zero; ask for 3 or more."
+                f"The noise about the line may be a random walk or have long memory. {_RISK} Under "
+                f"it the slope is {ratio:.1f} standard errors, {verdict} to show a trend."
             )
         return
     significant = comparison.pvalue <= 0.05
@@ -239,7 +241,7 @@ def _cautions(line: Line, long_memory: Array, comparison: Comparison) -> Iterato
     if 2 * long_memory.sum() > tested or long_memory[comparison.familywise_pvalue <= 0.05].any():
         yield (
             f"In {long_memory.sum():,} series, {long_memory[significant].sum():,} of them with "
-            f"p ≤ 0.05, the noise may be a random walk or have long memory. {risk} The result's "
+            f"p ≤ 0.05, the noise may be a random walk or have long memory. {_RISK} The result's "
             "long_memory marks them."
         )
 
