@@ -50,18 +50,15 @@ def fit(
         return _line(row, time, season, found, table, waves), table
 
     if seen is None:
-        return lax.map(alone, x, batch_size=_batch(len(x), len(time) * modes.COUNT))
+        # One at a time: on a CPU, two batched eigendecompositions can wait for each other for ever.
+        return lax.map(alone, x)
     found, table = prepare(seen)
     lines = lax.map(
         lambda row: _line(row, time, season, found, table, waves),
         x,
-        batch_size=_batch(len(x), len(time)),
+        batch_size=max(1, min(len(x), _AT_ONCE // len(time))),
     )
     return lines, table
-
-
-def _batch(rows: int, values: int) -> int:
-    return max(1, min(rows, _AT_ONCE // values))
 
 
 def _line(

@@ -5,8 +5,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from jsurr._core.checks import inputs, labels, options
-from jsurr._core.checks.clock import Clock
+from jsurr._core.checks import clock, labels, options
 from jsurr._core.checks.inputs import Array
 from jsurr._core.checks.record import Record
 from jsurr.inference.stages.coordinates import Coordinate
@@ -43,8 +42,8 @@ class Times:
     def of(cls, record: Record, t: Any, per: Per | None) -> "Times":
         """From `t`, else from the index of the record, else in samples."""
         times = record.times(t)
-        if t is None and _has_times(record):
-            t = record.index
+        if t is None:
+            t = clock.index_of_times(record.labels, record.layout.axes[0])
         if options.is_traced(times):
             _require_dates(per)
             elapsed = (times - times[0]).astype(record.dtype)
@@ -52,10 +51,10 @@ class Times:
             ordered = (position[1:] > position[:-1]).all()
             return cls(options.spoil(position, ordered), elapsed[-1], "unit of t", None)
 
-        elapsed = _elapsed(np.asarray(times))
+        elapsed = clock.elapsed(np.asarray(times))
         position = (elapsed / elapsed[-1] - 0.5).astype(record.dtype)
-        clock = Clock.of(None, record.length, t, None, None)
-        shown = Coordinate(clock.label, clock.shown)
+        axis = clock.Clock.of(None, record.length, t, None, None)
+        shown = Coordinate(axis.label, axis.shown)
         if t is not None and labels.as_times(t).dtype.kind in "mM":
             unit = per or next(unit for least, unit in _SUITED if abs(elapsed[-1]) >= least)
             return cls(position, elapsed[-1] / _seconds_in(unit, t), unit, shown)
@@ -71,35 +70,11 @@ class Times:
         return bool(steps.max() > _UNEVEN * np.median(steps))
 
 
-def _has_times(record: Record) -> bool:
-    """Whether the index holds times, and is more than the row numbers of pandas."""
-    times = record.labels.times(record.layout.axes[0])
-    if times is None:
-        return False
-    numbered = times.dtype.kind == "i" and np.array_equal(times, np.arange(len(times)))
-    return not numbered or getattr(record.index, "name", None) is not None
-
-
-def _elapsed(times: np.ndarray) -> np.ndarray:
-    """The time since the first sample, in doubles. Integers are subtracted before they round."""
-    wide = times.astype(np.int64 if times.dtype.kind in "iub" else np.float64)
-    steps = np.diff(wide)
-    direction = np.sign(np.median(steps)) or 1
-    wrong = steps * direction <= 0
-    if wrong.any():
-        i = inputs.first_index(wrong) + 1
-        raise ValueError(
-            f"The times {'repeat' if steps[i - 1] == 0 else 'turn back'} at index {i}, but must "
-            "strictly rise or fall. Sort the samples by time, and average those that share one."
-        )
-    return (wide - wide[0]).astype(np.float64)
-
-
 def _seconds_in(unit: str, dates: Any) -> float:
     options.choice("per", unit, (*_YEARS, *_SECONDS))
     if unit in _SECONDS:
         return _SECONDS[unit]
-    calendar = getattr(next(iter(dates)), "calendar", "standard")
+    calendar = getattr(np.asarray(dates)[0], "calendar", "standard")
     return _YEARS[unit] * _MODEL_YEARS.get(calendar, 365.25) * _DAY
 
 
