@@ -26,7 +26,7 @@ RECORDS = 50
 WARM_ROUNDS = 7
 # Powers of two, lengths with small factors, a prime, and a record that is too long to be padded.
 WARM = {
-    "199 `iaaft`": (256, 300, 331, 1000, 4100),
+    "199 `iaaft`": (256, 300, 331, 1000, 2500),
     "999 `ft`": (256, 300, 331),
     "`correlation_test`": (256, 300, 331),
     "a bare `iaaft`": (256, 300),
@@ -119,7 +119,7 @@ def warm(run: Run) -> None:
             send(process, name, length)
         for process in both:
             process.stdout.readline()
-        rounds = 2 if length > 4096 else WARM_ROUNDS
+        rounds = 3 if length > 2048 else WARM_ROUNDS
         times = np.array([[seconds(each, name, length) for each in both] for _ in range(rounds)])
         return [name, length, *1e3 * np.median(times, 0), np.median(times[:, 1] / times[:, 0])]
 

@@ -21,8 +21,8 @@ from jsurr._core.runtime.recipes import Recipe
 
 Array = TypeVar("Array", np.ndarray, jax.Array)
 
-# On more samples than this, the costlier transforms of a usual test outweigh its compilation.
-MOST_SAMPLES = 4096
+# On more samples than this, the dearer transforms of 999 `iaaft` surrogates outweigh compiling.
+MOST_SAMPLES = 2048
 
 
 @dataclass(frozen=True)
