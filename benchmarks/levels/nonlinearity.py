@@ -174,7 +174,7 @@ def seasons(run: Run) -> None:
 
 def gaps(run: Run) -> None:
     rows = (
-        diagnosed(run, name, models.with_gaps(model), truth)
+        diagnosed(run, f"{name}, gaps", models.with_gaps(model), truth)
         for truth, group in zip(VERDICTS, GROUPS, strict=True)
         for name, model in list(group.items())[: 2 * (truth != "linear")]
     )
