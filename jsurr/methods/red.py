@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 
 from jsurr._core import loops
-from jsurr._core.checks import inputs, options
+from jsurr._core.checks import inputs, options, spacing
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.numerics.units import standardized
@@ -32,7 +32,8 @@ def red_noise(
 
     Samples that are Δt apart correlate exp(−Δt/τ). The mean is that of `x`, and the memory τ and
     the variance maximise the exact likelihood, so nothing is interpolated. With even steps this is
-    an AR(1) process whose coefficient is not negative.
+    an AR(1) process, whose coefficient may also be negative. Uneven steps have no such process,
+    so data whose neighbours anticorrelate draws a warning there.
 
     Null hypothesis: Gaussian red noise, which is an Ornstein–Uhlenbeck process.
     Keeps exactly: nothing but the times.
@@ -59,13 +60,17 @@ def red_noise(
         count = data.x.size // data.length
         remedy = "Pass fewer channels, or use jsurr.ft, which keeps their cross-spectra."
         options.affordable(f"Correlating {count:,} channels", 64 * count**2, remedy)
-    return data.draw(_red_noise, key, fit=_fit, steps=_steps(data, t))
+    steps = _steps(data, t)
+    if inputs.is_visible(data.x) and inputs.is_visible(steps) and not _is_even(steps):
+        data.noting(_anticorrelation(data))
+    return data.draw(_red_noise, key, fit=_fit, steps=steps)
 
 
 class Fit(NamedTuple):
     """For each channel, in units of the mean step and of the channel's standard deviation."""
 
     memory: jax.Array
+    sign: jax.Array  # That of the correlation between neighbours.
     deviation: jax.Array
     mixing: jax.Array  # It turns independent shocks into correlated ones.
 
@@ -87,6 +92,27 @@ def _steps(data: Data, t: Any) -> Any:
             "strictly rise or fall. Sort the samples by time, and average those that share one."
         )
     return (steps / steps.mean()).astype(data.dtype)
+
+
+def _is_even(steps: Any) -> Any:
+    """Whether steps, in units of their mean, are as even as those of a calendar."""
+    return ((steps > spacing.EVEN[0]) & (steps < spacing.EVEN[1])).all()
+
+
+def _anticorrelation(data: Data) -> str | None:
+    """A warning if neighbours in some series correlate negatively, beyond chance."""
+    rows = data.layout.pack(np.asarray(data.x, float)).reshape(-1, data.length)
+    rows = rows - rows.mean(1, keepdims=True)
+    energy = np.maximum(np.square(rows).sum(1), 1e-300)
+    least = ((rows[:, 1:] * rows[:, :-1]).sum(1) / energy).min()
+    if least > -math.sqrt((9 + 2 * math.log(len(rows))) / data.length):
+        return None
+    return (
+        f"Neighbouring samples of x correlate {least:.2f}, but at uneven times red noise cannot "
+        "correlate negatively. Its surrogates are white, so any high frequency passes for a peak. "
+        "If the samples alternate whatever their times, pass t=range(len(x)) to fit a negative "
+        "coefficient from each sample to the next."
+    )
 
 
 def _decay(steps: jax.Array, memory: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -143,20 +169,24 @@ def _root(correlation: jax.Array) -> jax.Array:
 
 def _fit(x: jax.Array, *, steps: jax.Array) -> Fit:
     def one(z: jax.Array) -> tuple[jax.Array, ...]:
-        memory = _memory(z, steps)
-        shocks, variance = _shocks(z, steps, memory)
-        return memory, jnp.sqrt(variance), shocks * lax.rsqrt(variance * len(z))
+        # With every other sample negated, a negative coefficient becomes a positive one.
+        negative = _is_even(steps) & ((z[1:] * z[:-1]).sum() < 0)
+        flips = jnp.where(negative & (jnp.arange(len(z)) % 2 == 1), -1, 1).astype(z.dtype)
+        memory = _memory(flips * z, steps)
+        shocks, variance = _shocks(flips * z, steps, memory)
+        return memory, flips[1], jnp.sqrt(variance), flips * shocks * lax.rsqrt(variance * len(z))
 
-    memory, deviation, unit = loops.vectorize(one, standardized(x)[0])
+    memory, sign, deviation, unit = loops.vectorize(one, standardized(x)[0])
     if len(x) == 1:
-        return Fit(memory, deviation, jnp.ones((1, 1), unit.dtype))
-    return Fit(memory, deviation, _root(jnp.matmul(unit, unit.T, precision="highest")))
+        return Fit(memory, sign, deviation, jnp.ones((1, 1), unit.dtype))
+    return Fit(memory, sign, deviation, _root(jnp.matmul(unit, unit.T, precision="highest")))
 
 
 def _red_noise(key: jax.Array, x: jax.Array, *, steps: jax.Array, fitted: Fit) -> jax.Array:
     white = jax.random.normal(key, x.shape, steps.dtype)
     shocks = jnp.matmul(fitted.mixing, white, precision="highest")
     rho, fresh = jax.vmap(_decay, (None, 0))(steps, fitted.memory)
+    rho *= fitted.sign[:, None]
 
     def advance(state: jax.Array, step: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         state = step[0] * state + step[1]

@@ -11,7 +11,7 @@ import numpy as np
 from jax import lax
 
 from jsurr._core import loops
-from jsurr._core.checks import options, seasons
+from jsurr._core.checks import inputs, options, seasons
 from jsurr._core.checks.inputs import ArrayLike, float_dtype
 from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.checks.options import Real
@@ -67,6 +67,8 @@ def seasonal(
     The record need not hold a whole number of cycles. Ties are broken at random, so runs of
     equal values, such as dry spells, come out shorter than they are. With few values in a season
     the surrogates are a little rough, so test a single series with `calibrate=True`.
+    Seasons of many samples, such as the months of a daily record, turn a smooth cycle into stairs,
+    which draws a warning.
 
     Null hypothesis: each season shows, through a monotonic function of its own, one process that
         fits the null hypothesis of `inner`.
@@ -102,6 +104,8 @@ def _draw(
 ) -> Any:
     data = nesting.prepare_for(inner, x, axis, joint=joint, min_length=3)
     season = seasons.codes(period, labels, data.length, data.labels.index(data.layout.axes[0]))
+    if inputs.is_visible(data.x) and inputs.is_visible(season):
+        data.noting(seasons.steps(data.layout.pack(np.asarray(data.x)), season))
     example = nesting.first_process(data).astype(data.dtype)
     staged = nesting.stage(inner, example if joint else example[0], data)
     fit = _fit if nesting.has_fit(staged) else None

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.optimize
+import scipy.signal
 import scipy.stats
 
 import jsurr
@@ -74,10 +75,48 @@ def test_an_inner_red_noise_reads_the_index(key):
     np.testing.assert_allclose(s[:, 1], expected, atol=1e-3)
 
 
-def test_a_negative_correlation_gives_white_noise(key):
-    s = np.asarray(jsurr.red_noise(key, np.diff(np.random.default_rng(0).normal(size=N + 1))))
-    assert abs(np.corrcoef(s[1:], s[:-1])[0, 1]) < 0.1
-    assert s.std() == pytest.approx(2**0.5, rel=0.1)
+def alternating(seed):
+    return scipy.signal.lfilter([0.8], [1, 0.6], np.random.default_rng(seed).normal(size=N))
+
+
+def neighbours(x):
+    return np.corrcoef(x[1:], x[:-1])[0, 1]
+
+
+@pytest.mark.parametrize("t", [None, pd.date_range("1900", periods=N, freq="MS")])
+def test_at_even_times_the_coefficient_may_be_negative(key, t):
+    x = alternating(0)
+    s = np.asarray(jsurr.red_noise(key, x, t=t))
+    assert neighbours(s) == pytest.approx(-0.6, abs=0.1)
+    assert s.std() == pytest.approx(1, rel=0.15)
+
+
+def test_a_negative_coefficient_makes_no_peak(key):
+    def highest(s):
+        return np.abs(np.fft.rfft(s - s.mean())).max()
+
+    def is_peak(seed):
+        x = alternating(seed)
+        keys = jax.random.split(jax.random.fold_in(key, seed), 19)
+        return highest(x) > max(highest(np.asarray(jsurr.red_noise(k, x))) for k in keys)
+
+    # At a level of 5 %, more than 4 of 20 reject three times in a thousand.
+    assert sum(map(is_peak, range(20))) <= 4
+
+
+def test_at_uneven_times_a_negative_correlation_draws_a_warning(key):
+    x = pd.Series(alternating(0), T)
+    with pytest.warns(UserWarning, match=r"correlate -0\.\d+.*t=range\(len\(x\)\)"):
+        assert abs(neighbours(jsurr.red_noise(key, x))) < 0.1
+    assert neighbours(jsurr.red_noise(key, x, t=range(len(x)))) == pytest.approx(-0.6, abs=0.1)
+
+
+@pytest.mark.slow
+def test_a_result_keeps_the_warning_of_its_method(key):
+    x = pd.Series(alternating(0), T)
+    with pytest.warns(UserWarning, match="correlate negatively"):
+        result = jsurr.surrogate_test(key, x, jsurr.red_noise, jsurr.stats.time_asymmetry, n=39)
+    assert "correlate negatively" in str(result.warnings)
 
 
 @pytest.mark.slow

@@ -181,3 +181,43 @@ def test_a_spoiled_inner_method_or_period_spoils_the_result(key):
 def test_bad_input(key, options, error, message):
     with pytest.raises(error, match=message):
         jsurr.seasonal(key, monthly(0), **options)
+
+
+DAYS = pd.date_range("1990", periods=8192)
+YEAR = 2 * np.pi * np.arange(len(DAYS)) / 365.25
+
+
+def daily_flow():
+    noise = scipy.signal.lfilter([0.15], [1, -0.95], np.random.default_rng(0).normal(size=8192))
+    return pd.Series(np.exp(np.cos(YEAR) + noise), DAYS)
+
+
+def greatest_jump(surrogates):
+    """The greatest mean step of the logarithm on the first day of a month."""
+    change = pd.Series(np.diff(np.log(surrogates)).mean(0), DAYS[1:])
+    firsts = change[change.index.day == 1]
+    return firsts.groupby(firsts.index.month).mean().abs().max()
+
+
+def test_months_of_daily_values_make_stairs_and_say_so(key):
+    with pytest.warns(UserWarning, match='jump between them.*labels="dayofyear".*smooth cycle'):
+        s = jsurr.seasonal(key, daily_flow(), labels="month")
+    assert greatest_jump([s]) > 0.35
+    assert greatest_jump([jsurr.seasonal(key, daily_flow(), labels="dayofyear")]) < 0.15
+
+
+@pytest.mark.slow
+def test_a_smooth_cycle_makes_no_stairs(key):
+    logs = np.log(daily_flow().to_numpy())
+    waves = np.stack([f(k * YEAR) for k in range(3) for f in (np.cos, np.sin)], 1)
+    cycle = waves @ np.linalg.lstsq(waves, logs)[0]
+    assert greatest_jump([np.exp(cycle + jsurr.iaaft(key, logs - cycle))]) < 0.15
+
+
+def test_real_stairs_rain_and_gaps_draw_no_warning_of_stairs():
+    month = np.asarray(DAYS.month)
+    noise = np.random.default_rng(0).normal(size=len(DAYS))
+    rain = np.maximum(noise + 0.3 * np.cos(YEAR), 0)
+    for x in (noise + 3 * (month % 3), rain, np.where(month == 2, np.nan, rain), 0 * rain):
+        assert seasons.steps(x, month) is None
+    assert seasons.steps(np.where(noise > 1, np.nan, daily_flow()), month) is not None

@@ -18,6 +18,7 @@ _CALENDAR: dict[str, Callable[[Callable[[str], np.ndarray]], np.ndarray]] = {
     "weekday": lambda field: field("weekday"),
     "hour": lambda field: field("hour"),
 }
+_SHORTEST_STAIR = 4  # In samples.
 
 
 def codes(period: Any, labels: Any, n: int, index: Any) -> Any:
@@ -48,6 +49,41 @@ def codes(period: Any, labels: Any, n: int, index: Any) -> Any:
             raise TypeError(f"Traced labels must be integers, not {array.dtype}.")
         return array.astype(np.int32)
     return _numbered(array)
+
+
+def steps(x: np.ndarray, season: np.ndarray) -> str | None:
+    """A warning if surrogates that are steady within each season would jump between seasons.
+
+    Time runs along the last axis of `x`.
+    """
+    ends = np.flatnonzero(season[1:] != season[:-1])
+    if not 0 < len(ends) < len(season) / _SHORTEST_STAIR:
+        return None
+    turns, turn = np.unique(season[ends] + (season.max() + 1.0) * season[ends + 1], return_inverse=True)
+    count = np.bincount(turn)
+    rows = x.reshape(-1, len(season))
+    for row in rows[:: 1 + len(rows) // 4]:
+        seen = ~np.isnan(row)
+        # Ranks keep a few floods from deciding. A gap has the rank of the last sample before it.
+        ranks = np.searchsorted(np.sort(row), row).astype(float)
+        ranks = ranks[np.maximum.accumulate(np.where(seen, np.arange(len(row)), seen.argmax()))]
+        sizes = np.bincount(season, seen)
+        means = np.bincount(season, ranks * seen) / np.where(sizes > 0, sizes, np.nan)
+        # What the surrogates would do at each change of season, beyond what the data does.
+        excess = means[season[ends + 1]] - means[season[ends]] - np.diff(ranks)[ends]
+        usual = np.sqrt(np.square(np.diff(ranks)).mean()) or np.inf
+        jumps = np.abs(np.bincount(turn, excess, len(turns))) / count / usual
+        jumps = np.where(jumps > np.maximum(0.5, 3.5 / np.sqrt(count)), jumps, 0)
+        if jumps.any():
+            return (
+                "x runs on smoothly through its seasons, but its surrogates are steady in each and "
+                f"jump between them: at index {ends[np.argmax(turn == jumps.argmax())] + 1}, by "
+                f"{jumps.max():.2g} times the usual step. Use seasons of one sample, such as "
+                'labels="dayofyear" for daily values, if there are 20 cycles or more. Or subtract '
+                "a smooth cycle, such as a few harmonics, draw surrogates of the rest with "
+                "jsurr.iaaft, and add the cycle back."
+            )
+    return None
 
 
 def _phases(period: Any, n: int) -> Any:

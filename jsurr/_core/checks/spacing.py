@@ -7,7 +7,7 @@ from jsurr._core.checks.labels import Labels
 
 # Steps within these multiples of the usual one count as even. That admits months, ten-day
 # periods, days that change the clocks, and rounded time stamps.
-_EVEN = (0.75, 1.3)
+EVEN = (0.75, 1.3)
 # Stock exchanges close on about 4 % of weekdays.
 _HOLIDAYS = 0.07
 _DAY = np.timedelta64(1, "D")
@@ -52,7 +52,7 @@ def fault(labels: Labels, axis: int, name: str = "x", *, uneven: bool = False) -
             f"Drop or average the repeated rows. Are they of several records? {_SEPARATE}"
         )
     ratio = steps / np.median(steps)
-    odd = (ratio < _EVEN[0]) | (ratio > _EVEN[1])
+    odd = (ratio < EVEN[0]) | (ratio > EVEN[1])
     if not odd.any() or (getattr(index, "freq", None) is not None and not _periods(index)):
         return None
     if times.dtype.kind == "M" and _is_calendar(times, odd):
