@@ -81,7 +81,10 @@ def randomize_channels(
     return data.draw(_randomize, key, fit=_fit, inner=staged, rows=rows)
 
 
-@declare("the chosen channels are coupled to others only through what all trials share")
+@declare(
+    "the chosen channels are coupled to others only through what all trials share",
+    calibrated_level=0.05,
+)
 def shuffle_trials(
     key: jax.Array,
     x: ArrayLike,

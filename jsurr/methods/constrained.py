@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.checks.options import Count
+from jsurr._core.loops import Info
 from jsurr._core.numerics import ranks, spectra
 from jsurr._core.numerics.units import standardized
 from jsurr._core.runtime import staging
@@ -23,6 +24,39 @@ from jsurr._core.runtime.frame import prepare
 _PULL = 0.03
 
 
+class _ConstrainedOptions(TypedDict, total=False):
+    optimizer: Any
+    steps: Count
+    axis: TimeAxis
+
+
+@overload
+def constrained(
+    key: jax.Array,
+    x: ArrayLike,
+    summary: Callable[[jax.Array], Any],
+    *,
+    return_info: Literal[False] = False,
+    **rest: Unpack[_ConstrainedOptions],
+) -> jax.Array: ...
+@overload
+def constrained(
+    key: jax.Array,
+    x: ArrayLike,
+    summary: Callable[[jax.Array], Any],
+    *,
+    return_info: Literal[True],
+    **rest: Unpack[_ConstrainedOptions],
+) -> tuple[jax.Array, Info]: ...
+@overload
+def constrained(
+    key: jax.Array,
+    x: ArrayLike,
+    summary: Callable[[jax.Array], Any],
+    *,
+    return_info: bool,
+    **rest: Unpack[_ConstrainedOptions],
+) -> jax.Array | tuple[jax.Array, Info]: ...
 @declare("nothing beyond the values and the summary", checks=("copies",))
 def constrained(
     key: jax.Array,
@@ -33,7 +67,7 @@ def constrained(
     steps: Count = 500,
     return_info: bool = False,
     axis: TimeAxis = None,
-) -> Any:
+) -> jax.Array | tuple[jax.Array, Info]:
     """The values of `x`, rearranged until their `summary` matches that of `x`.
 
     The search moves a free series that starts as a shuffle. Each step puts the values of `x` in

@@ -1,6 +1,6 @@
 """Surrogates that keep the size of the fluctuations at every scale and time."""
 
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +11,36 @@ from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.checks.options import Count, Real
+from jsurr._core.loops import Info
 from jsurr._core.numerics import engine, octaves, ranks, spectra
 from jsurr._core.numerics.units import standardized
 from jsurr._core.runtime.declarations import declare
 from jsurr._core.runtime.frame import prepare
 
 
+class _IaawtOptions(TypedDict, total=False):
+    keep: Real
+    levels: int | None
+    max_iter: Count
+    axis: TimeAxis
+
+
+@overload
+def iaawt(
+    key: jax.Array,
+    x: ArrayLike,
+    *,
+    return_info: Literal[False] = False,
+    **rest: Unpack[_IaawtOptions],
+) -> jax.Array: ...
+@overload
+def iaawt(
+    key: jax.Array, x: ArrayLike, *, return_info: Literal[True], **rest: Unpack[_IaawtOptions]
+) -> tuple[jax.Array, Info]: ...
+@overload
+def iaawt(
+    key: jax.Array, x: ArrayLike, *, return_info: bool, **rest: Unpack[_IaawtOptions]
+) -> jax.Array | tuple[jax.Array, Info]: ...
 @declare("random phases under the local variance of every scale", checks=("copies",))
 def iaawt(
     key: jax.Array,
@@ -27,7 +51,7 @@ def iaawt(
     max_iter: Count = 20,
     return_info: bool = False,
     axis: TimeAxis = None,
-) -> Any:
+) -> jax.Array | tuple[jax.Array, Info]:
     """The iterated amplitude-adjusted wavelet transform surrogate, which keeps intermittency.
 
     From a shuffle, each iteration keeps the phases of a complex wavelet transform, imposes the

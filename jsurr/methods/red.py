@@ -19,7 +19,11 @@ from jsurr._core.runtime.frame import Data, prepare
 _GRID = 32
 
 
-@declare("Gaussian red noise, whose memory decays exponentially", checks=("distribution",))
+@declare(
+    "Gaussian red noise, whose memory decays exponentially",
+    checks=("distribution",),
+    calibrated_level=0.065,
+)
 def red_noise(
     key: jax.Array,
     x: ArrayLike,

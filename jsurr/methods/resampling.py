@@ -17,7 +17,7 @@ from jsurr._core.runtime.declarations import declare
 from jsurr._core.runtime.frame import prepare
 
 
-@declare("no dependence beyond the length of a block", checks=("resampled",))
+@declare("no dependence beyond the length of a block", checks=("resampled",), calibrated_level=0.14)
 def bootstrap(
     key: jax.Array,
     x: ArrayLike,

@@ -1,6 +1,6 @@
 """Surrogates for data with a trend: the phases of some frequencies stay as they are."""
 
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.checks.options import Count, Real
+from jsurr._core.loops import Info
 from jsurr._core.numerics import engine, spectra
 from jsurr._core.numerics.units import standardized
 from jsurr._core.runtime.declarations import declare
@@ -18,7 +19,11 @@ from jsurr._core.runtime.frame import prepare
 Side = Literal["low", "high"]
 
 
-@declare("linear Gaussian noise outside a kept band", checks=("autocorrelation", "distribution"))
+@declare(
+    "linear Gaussian noise outside a kept band",
+    checks=("autocorrelation", "distribution"),
+    calibrated_level=0.185,
+)
 def tfts(
     key: jax.Array,
     x: ArrayLike,
@@ -55,7 +60,9 @@ def tfts(
 
 
 @declare(
-    "nearly Gaussian linear noise outside a kept band", checks=("autocorrelation", "distribution")
+    "nearly Gaussian linear noise outside a kept band",
+    checks=("autocorrelation", "distribution"),
+    calibrated_level=0.09,
 )
 def taaft(
     key: jax.Array,
@@ -85,7 +92,7 @@ def taaft(
     return prepare(x, axis, joint=joint).draw(_once, key, detrend=False, remap=True, **band)
 
 
-@declare("linear Gaussian noise on a trend", checks=("distribution",))
+@declare("linear Gaussian noise on a trend", checks=("distribution",), calibrated_level=0.135)
 def tftd(
     key: jax.Array,
     x: ArrayLike,
@@ -112,7 +119,9 @@ def tftd(
     return prepare(x, axis, joint=joint).draw(_once, key, detrend=True, remap=False, **band)
 
 
-@declare("nearly Gaussian linear noise on a trend", checks=("autocorrelation",))
+@declare(
+    "nearly Gaussian linear noise on a trend", checks=("autocorrelation",), calibrated_level=0.08
+)
 def tftd_aaft(
     key: jax.Array,
     x: ArrayLike,
@@ -142,7 +151,35 @@ def tftd_aaft(
     return prepare(x, axis, joint=joint).draw(_once, key, detrend=True, remap=True, **band)
 
 
-@declare("linear noise on a trend, behind a static function", checks=("autocorrelation",))
+class _TftdIaaftOptions(TypedDict, total=False):
+    keep: Real
+    side: Side
+    max_iter: Count
+    axis: TimeAxis
+    joint: bool
+
+
+@overload
+def tftd_iaaft(
+    key: jax.Array,
+    x: ArrayLike,
+    *,
+    return_info: Literal[False] = False,
+    **rest: Unpack[_TftdIaaftOptions],
+) -> jax.Array: ...
+@overload
+def tftd_iaaft(
+    key: jax.Array, x: ArrayLike, *, return_info: Literal[True], **rest: Unpack[_TftdIaaftOptions]
+) -> tuple[jax.Array, Info]: ...
+@overload
+def tftd_iaaft(
+    key: jax.Array, x: ArrayLike, *, return_info: bool, **rest: Unpack[_TftdIaaftOptions]
+) -> jax.Array | tuple[jax.Array, Info]: ...
+@declare(
+    "linear noise on a trend, behind a static function",
+    checks=("autocorrelation",),
+    calibrated_level=0.085,
+)
 def tftd_iaaft(
     key: jax.Array,
     x: ArrayLike,
@@ -153,7 +190,7 @@ def tftd_iaaft(
     return_info: bool = False,
     axis: TimeAxis = None,
     joint: bool = False,
-) -> Any:
+) -> jax.Array | tuple[jax.Array, Info]:
     """`tftd`, iterated as in `iaaft` until the values stop changing.
 
     Each iteration gives the residual around the line of `x` the amplitudes and the kept phases

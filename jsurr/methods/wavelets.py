@@ -1,7 +1,7 @@
 """Surrogates that randomise the wavelet coefficients of each scale."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.checks.options import Count
+from jsurr._core.loops import Info
 from jsurr._core.numerics import engine, noise, ranks, spectra, wavelets
 from jsurr._core.numerics.units import standardized
 from jsurr._core.runtime import staging
@@ -21,6 +22,29 @@ from jsurr._core.runtime.frame import Data, prepare
 from jsurr.methods.iterative import iaaft
 
 
+class _WiaaftOptions(TypedDict, total=False):
+    wavelet: str
+    levels: int | None
+    max_iter: Count
+    axis: TimeAxis
+
+
+@overload
+def wiaaft(
+    key: jax.Array,
+    x: ArrayLike,
+    *,
+    return_info: Literal[False] = False,
+    **rest: Unpack[_WiaaftOptions],
+) -> jax.Array: ...
+@overload
+def wiaaft(
+    key: jax.Array, x: ArrayLike, *, return_info: Literal[True], **rest: Unpack[_WiaaftOptions]
+) -> tuple[jax.Array, Info]: ...
+@overload
+def wiaaft(
+    key: jax.Array, x: ArrayLike, *, return_info: bool, **rest: Unpack[_WiaaftOptions]
+) -> jax.Array | tuple[jax.Array, Info]: ...
 @declare(
     "a linear process whose mean drifts", checks=("autocorrelation", "distribution", "variance")
 )
@@ -33,7 +57,7 @@ def wiaaft(
     max_iter: Count = 1000,
     return_info: bool = False,
     axis: TimeAxis = None,
-) -> Any:
+) -> jax.Array | tuple[jax.Array, Info]:
     """The wavelet IAAFT surrogate, which follows the local mean of `x`.
 
     Each detail band of the undecimated wavelet transform gives way to its `iaaft` surrogate,
@@ -139,7 +163,7 @@ def wls(
     )
 
 
-@declare("a multiplicative cascade")
+@declare("a multiplicative cascade", calibrated_level=0.095)
 def random_cascade(
     key: jax.Array,
     x: ArrayLike,

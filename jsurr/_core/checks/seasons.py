@@ -59,7 +59,9 @@ def steps(x: np.ndarray, season: np.ndarray) -> str | None:
     ends = np.flatnonzero(season[1:] != season[:-1])
     if not 0 < len(ends) < len(season) / _SHORTEST_STAIR:
         return None
-    turns, turn = np.unique(season[ends] + (season.max() + 1.0) * season[ends + 1], return_inverse=True)
+    turns, turn = np.unique(
+        season[ends] + (season.max() + 1.0) * season[ends + 1], return_inverse=True
+    )
     count = np.bincount(turn)
     rows = x.reshape(-1, len(season))
     for row in rows[:: 1 + len(rows) // 4]:

@@ -25,6 +25,9 @@ class Declaration:
             By default that is `gaussian_copula` for a method with the `LINEAR` checks, and else
             the method itself, with the reference of its inner method inside.
         variants: An option, and the null hypotheses that some of its values put in place of `null`.
+        calibrated_level: If it draws its own references, the greatest share of true null
+            hypotheses that such a test rejected at 5 % in `benchmarks/levels/references.py`. It is
+            0.05 for an exact permutation test, and None if it has not been measured.
     """
 
     null: str | None
@@ -33,6 +36,7 @@ class Declaration:
     gaps: bool | Literal["inner"] = False
     reference: Callable[..., Any] | None = None
     variants: tuple[str, Mapping[str, str]] | None = None
+    calibrated_level: float | None = None
 
 
 def declare(null: str | None, **fields: Any) -> Callable[[Function], Function]:

@@ -17,6 +17,7 @@ from jsurr._core.runtime import declarations, dispatch
 from jsurr.inference.diagnostics import confounds
 from jsurr.inference.diagnostics.auditing import load_surrogates
 from jsurr.inference.diagnostics.evidence import Evidence, kept
+from jsurr.inference.stages import calibration
 from jsurr.inference.stages.plan import Plan, Wording
 from jsurr.inference.stages.provenance import papers_of
 from jsurr.inference.stages.pvalues import Alternative, Comparison, Resolution
@@ -65,8 +66,8 @@ def surrogate_test(
             hypothesis every time. The data and `n` reference records are each scored against `m`
             surrogates of their own, and the data's score is ranked among the others. That costs
             `m` times as much, so `n=199` is usual. With True the references of a method for linear
-            processes come from `gaussian_copula`, and other methods draw their own. Or pass the
-            method that is to draw them.
+            processes come from `gaussian_copula`, and other methods draw their own; the result
+            warns where that is not known to work. Or pass the method that is to draw them.
         m: The number of surrogates of each record in a calibrated test. Fewer cost power.
         gaussianize: First replace `x` by Gaussian noise in its rank order. With `ft` as the
             method this is the AAFT II test of Maiwald et al. (2008).
@@ -103,14 +104,16 @@ def surrogate_test(
         progress=progress,
         arguments={"method": method, "statistic": statistic, **choices},
     )
-    trial = Trial(procedure, plan.key, record, plan.mesh)
+    with inputs.collected() as said:  # What the method finds odd belongs in the result too.
+        trial = Trial(procedure, plan.key, record, plan.mesh)
+    remarks = record.noting(*dict.fromkeys(said)).notes[len(record.notes) :]
     scores = trial.scores(plan.n, plan.progress)
     comparison = judge(scores, alternative)
     return plan.report(
         scores,
         comparison,
         SurrogateTestResult,
-        cautions=lambda: _cautions(trial, scores, comparison),
+        cautions=lambda: (*remarks, *_cautions(trial, scores, comparison)),
     )
 
 
@@ -212,5 +215,6 @@ def _cautions(trial: Trial, scores: Scores, comparison: Comparison) -> Iterator[
     x = np.asarray(trial.record.x)
     method = trial.procedure.method
     sample = None if scores.evidence is None else scores.evidence.surrogates
+    yield from calibration.doubts(method, trial.procedure.reference)
     yield from confounds.cautions(x, method, sample, trial.record.labels)
     yield from confounds.reproduced(x, method, scores.observed, comparison.significance)

@@ -6,6 +6,7 @@ those of its own surrogates. The data's score is then ranked among those of refe
 """
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +21,9 @@ from jsurr._core.runtime import declarations, dispatch, staging
 from jsurr.methods.copula import gaussian_copula
 from jsurr.sampling import Method, Sampler, fitted_to
 
+# Of 200 tests at a true level of 5 %, a greater share reject once in a thousand studies.
+_TOLERATED_LEVEL = 0.1
+
 
 def reference_for(method: Method, calibrate: Any) -> Method | None:
     """The method that draws the reference records, from the `calibrate` option."""
@@ -33,6 +37,36 @@ def reference_for(method: Method, calibrate: Any) -> Method | None:
     return _usual_reference(method) if calibrate else None
 
 
+def doubts(method: Method, reference: Method | None) -> Iterator[str]:
+    """A warning if a method draws its own references, and is not known to hold its level so."""
+    if declarations.root(reference) is not declarations.root(_usual_reference(method)):
+        return
+    for link in declarations.chain(method):
+        declared = declarations.of(link)
+        if declared is None:
+            return
+        level = declared.calibrated_level
+        if level is None and _draws_its_own(declared):
+            finding = "How often such a test rejects a true null hypothesis has not been measured."
+        elif level is not None and level > _TOLERATED_LEVEL:
+            finding = f"At 5%, such tests rejected up to {level:.0%} of true null hypotheses."
+        else:
+            continue
+        yield (
+            f"The references come from {declarations.root(link).__name__} itself, so they share "
+            f"its flaws, and calibration may not remove its bias. {finding} Pass as calibrate= a "
+            "function (key, x) that simulates your null hypothesis, or measure the level on such "
+            "records with jsurr.rejection_rate."
+        )
+        return
+
+
+def _draws_its_own(declared: declarations.Declaration) -> bool:
+    """Whether no other method is known whose records obey this one's null hypothesis."""
+    linear = set(declarations.LINEAR) <= set(declared.checks)
+    return declared.reference is None and declared.inner is None and not linear
+
+
 def _usual_reference(method: Method) -> Method:
     declared, given = declarations.of(method), declarations.keywords(method)
     if declared is not None and declared.reference is not None:
@@ -40,8 +74,8 @@ def _usual_reference(method: Method) -> Method:
     if declared is not None and declared.inner is not None:
         inner = _usual_reference(declarations.option(method, declared.inner))
         return functools.partial(method, **{declared.inner: inner})
-    if declared is not None and not set(declarations.LINEAR) <= set(declared.checks):
-        return method  # The copula's records would not obey its null hypothesis.
+    if declared is not None and _draws_its_own(declared):
+        return method
     return functools.partial(
         gaussian_copula, **{k: given[k] for k in ("axis", "joint") if k in given}
     )

@@ -1,7 +1,7 @@
 """Constrained randomisation by simulated annealing: swap two values at a time, and cool slowly."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jsurr._core.checks import inputs, options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.checks.options import Count, Real
+from jsurr._core.loops import Info
 from jsurr._core.numerics import noise, ranks
 from jsurr._core.numerics.units import standardized
 from jsurr._core.runtime import staging
@@ -24,6 +25,31 @@ _MAX_STEPS = 2**30
 _MAX_LAG = 50
 
 
+class _AnnealOptions(TypedDict, total=False):
+    cost: Callable[[jax.Array, jax.Array], Any] | None
+    fixed: ArrayLike | None
+    steps: Count | None
+    temperature: Real | None
+    cooling: Real
+    axis: TimeAxis
+
+
+@overload
+def anneal(
+    key: jax.Array,
+    x: ArrayLike,
+    *,
+    return_info: Literal[False] = False,
+    **rest: Unpack[_AnnealOptions],
+) -> jax.Array: ...
+@overload
+def anneal(
+    key: jax.Array, x: ArrayLike, *, return_info: Literal[True], **rest: Unpack[_AnnealOptions]
+) -> tuple[jax.Array, Info]: ...
+@overload
+def anneal(
+    key: jax.Array, x: ArrayLike, *, return_info: bool, **rest: Unpack[_AnnealOptions]
+) -> jax.Array | tuple[jax.Array, Info]: ...
 @declare("nothing beyond the values and what the cost compares", checks=("copies",))
 def anneal(
     key: jax.Array,
@@ -36,7 +62,7 @@ def anneal(
     cooling: Real = 1e-3,
     return_info: bool = False,
     axis: TimeAxis = None,
-) -> Any:
+) -> jax.Array | tuple[jax.Array, Info]:
     """The values of `x`, rearranged by simulated annealing to make any `cost` small.
 
     From a shuffle, each step proposes to swap two values, and accepts a rise of the cost with
@@ -91,6 +117,32 @@ def anneal(
     )
 
 
+class _LombScargleOptions(TypedDict, total=False):
+    t: ArrayLike | None
+    frequencies: ArrayLike | None
+    roughness_weight: Real
+    steps: Count | None
+    temperature: Real | None
+    cooling: Real
+    axis: TimeAxis
+
+
+@overload
+def lomb_scargle(
+    key: jax.Array,
+    x: ArrayLike,
+    *,
+    return_info: Literal[False] = False,
+    **rest: Unpack[_LombScargleOptions],
+) -> jax.Array: ...
+@overload
+def lomb_scargle(
+    key: jax.Array, x: ArrayLike, *, return_info: Literal[True], **rest: Unpack[_LombScargleOptions]
+) -> tuple[jax.Array, Info]: ...
+@overload
+def lomb_scargle(
+    key: jax.Array, x: ArrayLike, *, return_info: bool, **rest: Unpack[_LombScargleOptions]
+) -> jax.Array | tuple[jax.Array, Info]: ...
 @declare("an unevenly sampled linear Gaussian process behind a static function", checks=("copies",))
 def lomb_scargle(
     key: jax.Array,
@@ -104,7 +156,7 @@ def lomb_scargle(
     cooling: Real = 1e-3,
     return_info: bool = False,
     axis: TimeAxis = None,
-) -> Any:
+) -> jax.Array | tuple[jax.Array, Info]:
     """A surrogate for unevenly spaced samples: `anneal` towards the Lomb–Scargle periodogram.
 
     With P(y) = `scipy.signal.lombscargle(t, y - y.mean(), 2 * pi * frequencies)`, the misfit is

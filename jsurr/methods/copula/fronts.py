@@ -45,7 +45,11 @@ class GaussianCopulaFit:
     residuals: jax.Array
 
 
-@declare("a linear Gaussian process behind an increasing function", checks=("autocorrelation",))
+@declare(
+    "a linear Gaussian process behind an increasing function",
+    checks=("autocorrelation",),
+    calibrated_level=0.08,
+)
 def gaussian_copula(
     key: jax.Array,
     x: ArrayLike,

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jsurr._core.checks import options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.checks.options import Count
+from jsurr._core.loops import Info
 from jsurr._core.numerics import engine, noise, ranks, spectra, target
 from jsurr._core.numerics.units import Units, standardized
 from jsurr._core.runtime.declarations import LINEAR, declare
@@ -123,6 +124,30 @@ def dfs(
     return data.draw(_dfs, key, **_estimate_options(data, spectrum, averages))
 
 
+class _IdfsOptions(TypedDict, total=False):
+    spectrum: Estimate
+    averages: int | None
+    max_iter: Count
+    axis: TimeAxis
+    joint: bool
+
+
+@overload
+def idfs(
+    key: jax.Array,
+    x: ArrayLike,
+    *,
+    return_info: Literal[False] = False,
+    **rest: Unpack[_IdfsOptions],
+) -> jax.Array: ...
+@overload
+def idfs(
+    key: jax.Array, x: ArrayLike, *, return_info: Literal[True], **rest: Unpack[_IdfsOptions]
+) -> tuple[jax.Array, Info]: ...
+@overload
+def idfs(
+    key: jax.Array, x: ArrayLike, *, return_info: bool, **rest: Unpack[_IdfsOptions]
+) -> jax.Array | tuple[jax.Array, Info]: ...
 @declare("a linear Gaussian process behind a static function", checks=LINEAR)
 def idfs(
     key: jax.Array,
@@ -134,7 +159,7 @@ def idfs(
     return_info: bool = False,
     axis: TimeAxis = None,
     joint: bool = False,
-) -> Any:
+) -> jax.Array | tuple[jax.Array, Info]:
     """`dfs`, iterated as in `iaaft` towards the periodogram of its own filtered shuffle.
 
     Null hypothesis: a linear Gaussian process, seen through any static function.

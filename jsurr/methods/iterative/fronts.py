@@ -5,7 +5,7 @@ All three methods move between the same two sets and differ in their schedule.
 
 import functools
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import jax
 from jax import lax
@@ -14,6 +14,7 @@ from jsurr._core.checks import copies, options
 from jsurr._core.checks.inputs import ArrayLike
 from jsurr._core.checks.layout import Axis
 from jsurr._core.checks.options import Count, Real
+from jsurr._core.loops import Info
 from jsurr._core.numerics import engine, spectra, target
 from jsurr._core.numerics.engine import Search, Values
 from jsurr._core.numerics.lengths import Dft, length_of
@@ -25,6 +26,33 @@ from jsurr.methods.iterative import schedules
 Match = Literal["values", "spectrum"]
 
 
+class _IaaftOptions(TypedDict, total=False):
+    match: Match
+    init: Literal["shuffle", "aaft"] | ArrayLike
+    amplitudes: ArrayLike | None
+    max_iter: Count
+    tol: Real | None
+    axis: Axis
+    joint: bool
+    layer_axis: int | str | None
+
+
+@overload
+def iaaft(
+    key: jax.Array,
+    x: ArrayLike,
+    *,
+    return_info: Literal[False] = False,
+    **rest: Unpack[_IaaftOptions],
+) -> jax.Array: ...
+@overload
+def iaaft(
+    key: jax.Array, x: ArrayLike, *, return_info: Literal[True], **rest: Unpack[_IaaftOptions]
+) -> tuple[jax.Array, Info]: ...
+@overload
+def iaaft(
+    key: jax.Array, x: ArrayLike, *, return_info: bool, **rest: Unpack[_IaaftOptions]
+) -> jax.Array | tuple[jax.Array, Info]: ...
 @declare("a linear Gaussian process behind a static function", checks=LINEAR)
 def iaaft(
     key: jax.Array,
@@ -39,7 +67,7 @@ def iaaft(
     axis: Axis = None,
     joint: bool = False,
     layer_axis: int | str | None = None,
-) -> Any:
+) -> jax.Array | tuple[jax.Array, Info]:
     """The iterated amplitude-adjusted Fourier transform surrogate.
 
     It imposes the Fourier amplitudes and then the values of `x`, until the values stop changing.
@@ -94,6 +122,34 @@ def iaaft(
     )
 
 
+class _SiaaftOptions(TypedDict, total=False):
+    fraction: Real
+    selection: Literal["partial", "deterministic", "full"]
+    patience: Count
+    match: Match
+    amplitudes: ArrayLike | None
+    max_iter: Count
+    axis: Axis
+    joint: bool
+    layer_axis: int | str | None
+
+
+@overload
+def siaaft(
+    key: jax.Array,
+    x: ArrayLike,
+    *,
+    return_info: Literal[False] = False,
+    **rest: Unpack[_SiaaftOptions],
+) -> jax.Array: ...
+@overload
+def siaaft(
+    key: jax.Array, x: ArrayLike, *, return_info: Literal[True], **rest: Unpack[_SiaaftOptions]
+) -> tuple[jax.Array, Info]: ...
+@overload
+def siaaft(
+    key: jax.Array, x: ArrayLike, *, return_info: bool, **rest: Unpack[_SiaaftOptions]
+) -> jax.Array | tuple[jax.Array, Info]: ...
 @declare("a linear Gaussian process behind a static function", checks=LINEAR)
 def siaaft(
     key: jax.Array,
@@ -109,7 +165,7 @@ def siaaft(
     axis: Axis = None,
     joint: bool = False,
     layer_axis: int | str | None = None,
-) -> Any:
+) -> jax.Array | tuple[jax.Array, Info]:
     """The stochastic IAAFT surrogate, which is more accurate than `iaaft` and slower.
 
     A first stage imposes only a fraction of the values in each iteration, which escapes poor
@@ -151,6 +207,36 @@ def siaaft(
     )
 
 
+class _RelaxedIaaftOptions(TypedDict, total=False):
+    steps: Count
+    match: Match
+    amplitudes: ArrayLike | None
+    max_iter: Count | None
+    axis: Axis
+    joint: bool
+    layer_axis: int | str | None
+
+
+@overload
+def relaxed_iaaft(
+    key: jax.Array,
+    x: ArrayLike,
+    *,
+    return_info: Literal[False] = False,
+    **rest: Unpack[_RelaxedIaaftOptions],
+) -> jax.Array: ...
+@overload
+def relaxed_iaaft(
+    key: jax.Array,
+    x: ArrayLike,
+    *,
+    return_info: Literal[True],
+    **rest: Unpack[_RelaxedIaaftOptions],
+) -> tuple[jax.Array, Info]: ...
+@overload
+def relaxed_iaaft(
+    key: jax.Array, x: ArrayLike, *, return_info: bool, **rest: Unpack[_RelaxedIaaftOptions]
+) -> jax.Array | tuple[jax.Array, Info]: ...
 @declare("a linear Gaussian process behind a static function", checks=LINEAR)
 def relaxed_iaaft(
     key: jax.Array,
@@ -164,7 +250,7 @@ def relaxed_iaaft(
     axis: Axis = None,
     joint: bool = False,
     layer_axis: int | str | None = None,
-) -> Any:
+) -> jax.Array | tuple[jax.Array, Info]:
     """The most accurate surrogate for its cost, by relaxed reflections between IAAFT's two sets.
 
     With P the projection onto the spectrum, R that onto the values and p = P(z), each step is

@@ -49,7 +49,12 @@ class AutoregressiveFit:
     scale: jax.Array
 
 
-@declare("a Gaussian autoregression", checks=("distribution",), variants=("shocks", _OTHER_NULLS))
+@declare(
+    "a Gaussian autoregression",
+    checks=("distribution",),
+    variants=("shocks", _OTHER_NULLS),
+    calibrated_level=0.075,
+)
 def autoregressive(
     key: jax.Array,
     x: ArrayLike,

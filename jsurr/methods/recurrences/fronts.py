@@ -38,7 +38,7 @@ class RadiusCurve:
     runs: jax.Array
 
 
-@declare("a periodic orbit with uncorrelated noise")
+@declare("a periodic orbit with uncorrelated noise", calibrated_level=0.33)
 def pseudo_periodic(
     key: jax.Array,
     x: ArrayLike,
@@ -90,7 +90,7 @@ def pseudo_periodic(
     )
 
 
-@declare("independence from a system that is not randomised")
+@declare("independence from a system that is not randomised", calibrated_level=0.065)
 def twin(
     key: jax.Array,
     x: ArrayLike,
@@ -135,7 +135,7 @@ def twin(
     return data.draw(_walk, key, shift=options.flag("shift", shift), **states, **jumps)
 
 
-@declare("a quasi-periodic orbit with uncorrelated noise")
+@declare("a quasi-periodic orbit with uncorrelated noise", calibrated_level=0.295)
 def pseudo_periodic_twin(
     key: jax.Array,
     x: ArrayLike,

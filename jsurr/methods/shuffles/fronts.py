@@ -20,7 +20,7 @@ from jsurr._core.runtime.frame import Data, prepare
 from jsurr.methods.shuffles import peaks
 
 
-@declare("independent noise", checks=("trials",))
+@declare("independent noise", checks=("trials",), calibrated_level=0.05)
 def shuffle(
     key: jax.Array,
     x: ArrayLike,
@@ -55,7 +55,9 @@ def shuffle(
     return data.draw(_shuffle, key, pads=True, layer=data.layout.layer)
 
 
-@declare("independence from a series that is not shifted", checks=("periodic",))
+@declare(
+    "independence from a series that is not shifted", checks=("periodic",), calibrated_level=0.09
+)
 def circular_shift(
     key: jax.Array,
     x: ArrayLike,
@@ -99,7 +101,7 @@ def circular_shift(
     return data.draw(_circular_shift, key, shifts=shifts)
 
 
-@declare("no dependence beyond the length of a block")
+@declare("no dependence beyond the length of a block", calibrated_level=0.1)
 def block_shuffle(
     key: jax.Array,
     x: ArrayLike,
@@ -142,7 +144,7 @@ def block_shuffle(
     return data.draw(_block_shuffle, key, count=count, shift=options.flag("shift", shift))
 
 
-@declare("independent cycles")
+@declare("independent cycles", calibrated_level=0.11)
 def cycle_shuffle(
     key: jax.Array,
     x: ArrayLike,
@@ -181,7 +183,7 @@ def cycle_shuffle(
     return data.draw(_cycle_shuffle, key, sigma=sigma)
 
 
-@declare("interchangeable channels")
+@declare("interchangeable channels", calibrated_level=0.05)
 def shuffle_dimensions(key: jax.Array, x: ArrayLike, *, axis: TimeAxis = None) -> jax.Array:
     """The channels of `x` permuted anew at every time step.
 
@@ -211,7 +213,7 @@ def shuffle_dimensions(key: jax.Array, x: ArrayLike, *, axis: TimeAxis = None) -
     return field.draw(_shuffle, key, layer=1 + data.layout.axes[0])
 
 
-@declare("independent noise on a slow trend")
+@declare("independent noise on a slow trend", calibrated_level=0.07)
 def small_shuffle(
     key: jax.Array,
     x: ArrayLike,
