@@ -41,7 +41,11 @@ def iaawt(
 def iaawt(
     key: jax.Array, x: ArrayLike, *, return_info: bool, **rest: Unpack[_IaawtOptions]
 ) -> jax.Array | tuple[jax.Array, Info]: ...
-@declare("random phases under the local variance of every scale", checks=("copies",))
+@declare(
+    "random phases under the local variance of every scale",
+    checks=("copies",),
+    calibrated_level=0.11,
+)
 def iaawt(
     key: jax.Array,
     x: ArrayLike,
