@@ -11,6 +11,7 @@ import inspect
 import json
 import pickle
 import re
+import typing
 import warnings
 
 import dask.array
@@ -43,7 +44,9 @@ def is_test(function):
     if not inspect.isfunction(function):
         return False
     signature = inspect.signature(function)
-    fields = getattr(signature.return_annotation, "__dataclass_fields__", {})
+    # A test with several kinds returns a union of result types.
+    returned, *_ = typing.get_args(signature.return_annotation) or [signature.return_annotation]
+    fields = getattr(returned, "__dataclass_fields__", {})
     return "pvalue" in fields and bool({"x", "a"} & set(signature.parameters))
 
 
@@ -167,6 +170,10 @@ def test_odd_data_draws_the_same_warning_everywhere_and_the_result_keeps_it(call
 
 def test_uneven_times_are_read_or_named(call):
     dates = pd.date_range("2001", periods=N + 9).delete(range(40, 49))
+    if call.name == "coherence_test":  # Closing a gap would move every period that it reports.
+        with pytest.raises(ValueError, match=r"needs even times.*back as NaN"):
+            call(pd.Series(X, dates))
+        return
     result, said = heard(call, pd.Series(X, dates))
     assert "t" in call.parameters or any("is uneven" in message for message in said)
     assert set(said) <= set(result.warnings)

@@ -69,20 +69,20 @@ class FourierResult(PeriodicResult):
             distance = score * null.std(0) * np.sqrt((n + 1) / np.maximum(n - score**2, 0))
         return np.maximum(null.mean(0) + distance, pointwise)
 
-    def _peaks(self) -> np.ndarray:
+    def _peaks(self, alpha: float = LEVEL) -> np.ndarray:
         """The summits of the statistic, from the most significant to the least."""
         height = np.pad(np.asarray(self.statistic, float), 1, constant_values=-np.inf)
         summit = (height[1:-1] >= height[:-2]) & (height[1:-1] > height[2:])
-        significant = np.asarray(self.familywise_pvalue) <= LEVEL
+        significant = np.asarray(self.familywise_pvalue) <= alpha
         # A run of significant frequencies is one peak.
         run = np.cumsum(~(significant & np.append(False, significant[:-1])))
         order = np.lexsort((-height[1:-1], self.familywise_pvalue))
         order = order[(summit | significant)[order]]
         return order[np.sort(np.unique(run[order], return_index=True)[1])]
 
-    def _significant_peaks(self) -> np.ndarray:
-        peaks = self._peaks()
-        return peaks[np.asarray(self.familywise_pvalue)[peaks] <= LEVEL]
+    def _significant_peaks(self, alpha: float = LEVEL) -> np.ndarray:
+        peaks = self._peaks(alpha)
+        return peaks[np.asarray(self.familywise_pvalue)[peaks] <= alpha]
 
     def _verdict(self) -> str:
         found = count(len(self._significant_peaks()), "peak is", "peaks are")
