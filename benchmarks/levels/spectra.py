@@ -102,7 +102,7 @@ def pycwt_patch(x: np.ndarray) -> bool:
     """Whether pycwt marks anything outside the cone of influence, at two periods to an octave."""
     z = (x - x.mean()) / x.std()
     coefficients, scales, frequency, cone, *_ = pycwt.cwt(z, 1, dj=0.5)
-    level = pycwt.significance(z, 1, scales, alpha=lag_one(z))[0]
+    level = pycwt.significance(1.0, 1, scales, alpha=lag_one(z))[0]
     marked = np.abs(coefficients) ** 2 > level[:, None]
     return bool((marked & (1 / frequency[:, None] <= cone)).any())
 

@@ -112,7 +112,7 @@ def heard(call, data):
 
 def of_x(message, slot):
     """A message as it would read if the argument were called x."""
-    return re.sub(rf"(^|\bof |\bSort |Narrowing |pass ){slot}\b", r"\1x", message)
+    return re.sub(rf"(^|\bof |\b[Ss]ort |Narrowing |pass ){slot}\b", r"\1x", message)
 
 
 def test_the_tests_are_found():
