@@ -51,7 +51,8 @@ def periodogram(
         _name(ax, f"{result.period[peak]:.3g} {result.time_unit}", result.period[peak], power[peak])
     ax.set(yscale="log", ylabel="power density")
     # A few empty bins must not squeeze the rest into a line.
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], continuum.min() / 100))
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(max(bottom, continuum.min() / 100), 2 * top)
     return _finish(ax, result)
 
 

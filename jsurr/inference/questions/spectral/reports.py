@@ -70,7 +70,7 @@ def on_curve(
     own: dict[str, Any] = {name: trimmed(values, bins) for name, values in fields.items()}
     return plan.report(
         scores,
-        judge(scores, "greater"),
+        judge(Scores(kind._scored(scores.observed), kind._scored(scores.null)), "greater"),
         kind,
         cautions=cautions,
         period=period,

@@ -1,13 +1,16 @@
 """The results of the Fourier tests: a statistic at each frequency."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import Array
 from jsurr.inference.diagnostics.text import paragraph, title
+from jsurr.inference.stages import pvalues
 from jsurr.inference.stages.result import SurrogateTestResult
 
 LEVEL = 0.05
@@ -55,19 +58,33 @@ class FourierResult(PeriodicResult):
     def familywise_level(self, alpha: float = 0.05) -> np.ndarray:
         """At each frequency, the statistic beyond which the family-wise p is at most `alpha`."""
         pointwise = self.critical_values(alpha)[1]
-        null = np.asarray(self.null_distribution, np.float64)
+        null = self._scored(np.asarray(self.null_distribution, np.float64))
         n = len(null)
         beyond = int(alpha * (n + 1) + 1e-9)
         if not beyond:
             return pointwise
-        rows = np.vstack([self.statistic, null])
+        rows = np.vstack([self._scored(np.asarray(self.statistic, np.float64)), null])
         spread = rows.std(0)
         scores = (null - rows.mean(0)) / np.where(spread > 0, spread, np.inf)
         score = np.sort(scores.max(1))[-beyond]
         # A standard score pools the data with the surrogates, so solve it for the data's value.
         with np.errstate(divide="ignore"):
             distance = score * null.std(0) * np.sqrt((n + 1) / np.maximum(n - score**2, 0))
-        return np.maximum(null.mean(0) + distance, pointwise)
+        return np.maximum(self._unscored(null.mean(0) + distance), pointwise)
+
+    @staticmethod
+    def _scored(statistic: Array) -> Array:
+        """The statistic on the scale on which frequencies are compared with one another."""
+        return statistic
+
+    @staticmethod
+    def _unscored(score: np.ndarray) -> np.ndarray:
+        return score
+
+    def _gaps(self, name: str) -> Iterator[pvalues.Gaps]:
+        self._require_one(name)
+        scored = (self._scored(np.asarray(v)) for v in (self.statistic, self.null_distribution))
+        return pvalues.gaps(*scored, rounding=self._rounding)
 
     def _peaks(self, alpha: float = LEVEL) -> np.ndarray:
         """The summits of the statistic, from the most significant to the least."""
@@ -144,10 +161,21 @@ class CoherenceTestResult(FourierResult):
     Attributes:
         period: The period of each element, in `time_unit`. `frequency` is its reciprocal.
         time_unit: The unit of the periods, such as "years" or "samples".
+        significance: As for any test, but on the scale of Fisher's z, like the family-wise p.
         phase: In radians, how far `a` leads `b`. As a time that is phase × period / 2π.
     """
 
     phase: Array
+
+    @staticmethod
+    def _scored(statistic: Array) -> Array:
+        """Fisher's z. Squared coherence itself is bounded, so even 1 may be few deviations out."""
+        xp = jnp if options.is_traced(statistic) else np
+        return xp.arctanh(xp.sqrt(xp.clip(statistic, 1e-12, 1 - 1e-6)))
+
+    @staticmethod
+    def _unscored(score: np.ndarray) -> np.ndarray:
+        return np.tanh(score) ** 2
 
     def _shown(self) -> dict[str, Array]:
         return {"coherence": self.statistic, "lead (°)": np.degrees(self.phase).round() + 0}

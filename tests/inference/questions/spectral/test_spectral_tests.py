@@ -87,9 +87,11 @@ def test_noise_has_few_peaks(coefficient):
 @pytest.mark.parametrize("alpha", [0.05, 0.5])
 def test_the_familywise_level_parts_the_significant_from_the_rest(alpha):
     for seed in range(10):
-        result = spectrum(red(seed) + 0.9 * wave(6))
-        beyond = result.statistic > result.familywise_level(alpha)
-        np.testing.assert_array_equal(beyond, result.familywise_pvalue <= alpha)
+        x = red(seed) + 0.9 * wave(6)
+        for result in spectrum(x), coherence(x, x + 2 * red(seed + 10)):
+            beyond = result.statistic > result.familywise_level(alpha)
+            np.testing.assert_array_equal(beyond, result.familywise_pvalue <= alpha)
+            assert result.adjusted().min() == result.overall_pvalue
 
 
 def test_ar1_warns_of_noise_that_it_does_not_fit_and_the_remedy_works():
