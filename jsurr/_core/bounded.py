@@ -138,7 +138,7 @@ def _sweep() -> None:
 
     They are jitted too, and keep a trace for every shape that a dropped program ever gave them.
     """
-    kind = type(jax.jit(lambda: None))
+    kind: type[Any] = type(jax.jit(lambda: None))
     for function in gc.get_referrers(kind):
         if type(function) is kind and str(getattr(function, "__module__", "")).startswith("jax."):
             function.clear_cache()

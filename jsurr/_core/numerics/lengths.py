@@ -48,6 +48,7 @@ def padding_last(x: jax.Array, length: Length | None) -> jax.Array:
     """`x` with the greatest value of its type in the padding, which a stable sort leaves last."""
     if length is None:
         return x
+    greatest: np.generic
     if x.dtype == bool:
         greatest = np.True_
     elif jnp.issubdtype(x.dtype, jnp.integer):
