@@ -27,6 +27,7 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_source: false
+            show_overloads: false
             show_bases: false
             separate_signature: true
             line_length: 80
@@ -39,7 +40,9 @@ nav:
       - limits.md
   - Jobs:
       - nonlinear.md
+      - peaks.md
       - related.md
+      - coherence.md
       - synthesis.md
       - augmentation.md
   - Guides:
@@ -58,10 +61,14 @@ nav:
       - architecture.md
   - Evidence:
       - evidence/index.md
-      - evidence/levels.md
+      - evidence/nonlinearity.md
+      - evidence/spectra.md
       - evidence/related.md
+      - evidence/synthesis.md
+      - evidence/levels.md
+      - evidence/references.md
       - evidence/claims.md
       - evidence/learning.md
+      - evidence/lengths.md
       - evidence/benchmarks.md
       - evidence/papers.md
-      - evidence/paper-tables.md
