@@ -89,4 +89,5 @@ class Data(Record):
 def prepare(x: object, axis: Axis, *, joint: bool | None = None, **demands: Any) -> Data:
     """`Record.of` for a method. The body of one that passes `joint` gets channels."""
     record = Record.of(x, axis, joint=False if joint is None else joint, **demands)
-    return Data(**vars(record) | {"channels": joint is not None})
+    fields: dict[str, Any] = {**vars(record), "channels": joint is not None}
+    return Data(**fields)

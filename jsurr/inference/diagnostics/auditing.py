@@ -114,8 +114,9 @@ class Audit:
             "near-copies of the data": f"{np.max(self.near_copies)}",
             "duplicates": f"{self.duplicates}",
         }
-        if (cross := self.cross_correlation_bias) is not None:
-            rows["cross-correlation bias"] = worst(cross, self.cross_correlation_sigmas, 0)
+        bias, sigmas = self.cross_correlation_bias, self.cross_correlation_sigmas
+        if bias is not None and sigmas is not None:
+            rows["cross-correlation bias"] = worst(bias, sigmas, 0)
         verdict = "no fault found" if self.ok else "use with care"
         lines = [f"Audit of {len(self.spectral_error)} surrogates: {verdict}"]
         lines += [f"  {name:<25}{value}" for name, value in rows.items()]

@@ -59,11 +59,11 @@ def shared_steps(a: np.ndarray, b: np.ndarray) -> list[int]:
     """Where both series plainly step, in order; nowhere if they do not."""
     import scipy.stats  # It is slow to import.
 
-    times = np.flatnonzero(np.isfinite(a) & np.isfinite(b))
-    if len(times) < _SHORTEST:
+    seen = np.flatnonzero(np.isfinite(a) & np.isfinite(b))
+    if len(seen) < _SHORTEST:
         return []
-    block = math.ceil(len(times) / _LONGEST)
-    times = times[: len(times) // block * block].reshape(-1, block)
+    block = math.ceil(len(seen) / _LONGEST)
+    times = seen[: len(seen) // block * block].reshape(-1, block)
     pair = np.stack([a[times], b[times]]).mean(2)
     span = np.ptp(pair, axis=1, keepdims=True)
     if not span.all():

@@ -159,7 +159,9 @@ def rejection_rate(
         pieces = (alone(i) for i in range(n_tests))
     else:
         test, job = whole
-        pieces = (test.pvalues(*piece, alternative) for piece in job.pieces(0, n_tests))
+        pieces = (
+            test.pvalues(drawn, values, alternative) for drawn, values in job.pieces(0, n_tests)
+        )
 
     columns = zip(*bars.tracked(pieces, n_tests, progress, "tests"), strict=True)
     found = [np.concatenate(column) for column in columns]
