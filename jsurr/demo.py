@@ -42,12 +42,13 @@ def _draw(x: jax.Array, result: jsurr.Diagnosis, path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(10, 7.5), layout="constrained")
-    top, bottom = figure.subfigures(2, height_ratios=(1, 3.2))
-    record = top.subplots()
+    rows = figure.add_gridspec(2, 1, height_ratios=(1, 3.2))
+    record = figure.add_subfigure(rows[0]).subplots()
     record.plot(1700 + np.arange(len(x)), x, color="black", linewidth=0.9)
     record.set(xlabel="year", ylabel="sunspot number")
     record.set_title(f"The sunspots. Verdict: {result.verdict}", loc="left")
-    jsurr.plot.diagnosis(result, axes=list(bottom.subplots(2, 2).flat))
+    panels = figure.add_subfigure(rows[1]).subplots(2, 2)
+    jsurr.plot.diagnosis(result, axes=list(panels.flat))
     figure.savefig(path, dpi=100)
 
 

@@ -150,7 +150,7 @@ def _change_of_variance(sizes: np.ndarray) -> Change | None:
     y = _centred(sizes)
     change = _change(y)
     rest = np.where(np.isnan(sizes), np.nan, y - change.fitted)
-    usual = max(np.nanvar(rest), _wandering(np.nan_to_num(rest)))
+    usual = max(float(np.nanvar(rest)), _wandering(np.nan_to_num(rest)))
     if change.fitted @ change.fitted < 16 * usual:
         return None
     level = np.nanmean(sizes)

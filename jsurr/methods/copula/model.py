@@ -98,10 +98,10 @@ def fit(
 
     def draw_hidden(state: _State, i: jax.Array) -> tuple[jax.Array, jax.Array]:
         state, given = lax.stop_gradient((state, cells))
-        box = [jnp.where(exists, edge, 0) for edge in _box(given, state)]
+        lower, upper = (jnp.where(exists, edge, 0) for edge in _box(given, state))
         progress = (i - 1).astype(x.dtype) / _ROUNDS_IF_HIDDEN
         chain = state.latent, state.velocity, state.rows
-        moved = hidden.advance(noise.fold_in(key, i), *chain, *box, progress, length)
+        moved = hidden.advance(noise.fold_in(key, i), *chain, lower, upper, progress, length)
         return moved[0] - state.latent, moved[1]
 
     def improve(state: _State, i: jax.Array) -> _State:
@@ -139,7 +139,9 @@ def latent_record(
 ) -> jax.Array:
     """The Gaussian series behind `record`, from these two fields of its model."""
     shocks = _with_random_phases(key, _innovations(partial, latent, length), length)
-    return loops.vectorize(lambda a: linear.redraw(*a, length), (partial, latent, shocks))
+    return loops.vectorize(
+        lambda a: linear.redraw(a[0], a[1], a[2], length), (partial, latent, shocks)
+    )
 
 
 def _innovations(partial: jax.Array, latent: jax.Array, length: Length | None) -> jax.Array:

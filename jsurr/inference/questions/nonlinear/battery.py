@@ -49,6 +49,7 @@ def elements(series: Series) -> int:
 
 def run(plan: Plan, series: Series) -> Outcome:
     """Score the data and `plan.n` references against surrogates of their own."""
+    assert plan.key is not None
     record = series.scored
     traced = options.is_traced(record)
     values = series.values

@@ -113,6 +113,7 @@ def _about(plan: Plan, name: str) -> Plan:
 
 def _rival_scores(plan: Plan, series: Series) -> dict[str, Array]:
     """For each explanation but "linear", the standard scores of the data and of each draw."""
+    assert plan.key is not None
     # The battery has used the first members of the caller's key, and never this one.
     own = replace(plan, key=jax.random.fold_in(plan.key, np.uint32(2**32 - 2)))
     model = rivals.fit(series.values, series.scored)

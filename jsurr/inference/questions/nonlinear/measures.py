@@ -25,6 +25,8 @@ _WORD = 32
 # The weights of the last few shocks in a forecast of the size of the next.
 _RECENT = 0.85 ** np.arange(16)
 
+_Carry = tuple[jax.Array, jax.Array, jax.Array]
+
 
 def names(delay: int | None) -> tuple[str, ...]:
     """The name of each statistic. A delay that is traced, and so unknown, is called d."""
@@ -115,7 +117,7 @@ def _matches(marked: jax.Array, record: Scored) -> tuple[jax.Array, jax.Array]:
 
     # Bit k of close[t] says whether samples t and t + lag + k are close. Each stage works on what
     # the round before left in the carry; otherwise XLA fuses them and repeats the work.
-    def count(carry: tuple[jax.Array, ...], block: jax.Array) -> tuple[jax.Array, ...]:
+    def count(carry: _Carry, block: jax.Array) -> _Carry:
         matches, close, partners = carry
         two = close[:-2] & close[1:-1]
         matches += lax.population_count(two) + (lax.population_count(two & close[2:]) << 16)

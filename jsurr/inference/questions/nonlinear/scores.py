@@ -28,8 +28,8 @@ _SEASON_SPACING = 32
 class Bridge(NamedTuple):
     """Fills gaps and padding with what an AR(1) expects there. The bucket is taken as a ring."""
 
-    ends: Array  # The nearest sample on each side of each place, shaped (2, size).
-    weights: Array
+    ends: jax.Array  # The nearest sample on each side of each place, shaped (2, size).
+    weights: jax.Array
 
     def __call__(self, y: jax.Array) -> jax.Array:
         before = ranks.take(y, self.ends[0])
@@ -40,16 +40,16 @@ class Bridge(NamedTuple):
 class Scored(NamedTuple):
     """The normal scores of a record within its seasons, and what every series like it shares."""
 
-    z: Array  # Zero where there is no sample.
-    present: Array
-    season: Array  # Numbered from 0, and one more than the last where there is no sample.
-    in_season: Array  # The number of samples in the season of each place.
-    varies: Array  # Whether they differ.
-    order: Array  # The places in ascending order of season, and then of value.
+    z: jax.Array  # Zero where there is no sample.
+    present: jax.Array
+    season: jax.Array  # Numbered from 0. The places without a sample form the last.
+    in_season: jax.Array  # The number of samples in the season of each place.
+    varies: jax.Array  # Whether they differ.
+    order: jax.Array  # The places in ascending order of season, and then of value.
     bridge: Bridge
-    forecast: Array  # The weights of the last two scores in a rough forecast of the next.
-    delay: Array
-    length: Array
+    forecast: jax.Array  # The weights of the last two scores in a rough forecast of the next.
+    delay: jax.Array
+    length: jax.Array
 
     def ordered(self, y: jax.Array) -> jax.Array:
         """The places in ascending order of season, and then of `y`, which is of order one."""
@@ -65,7 +65,7 @@ class Scored(NamedTuple):
 
 def scored(x: Array, season: Array, length: int) -> Scored:
     """The scores of `x`, which fills a bucket and has NaN for its gaps and its padding."""
-    xp = jnp if options.is_traced((x, season)) else np
+    xp: ModuleType = jnp if options.is_traced((x, season)) else np
     dtype = x.dtype
     present = ~xp.isnan(x)
     season = xp.where(present, season, np.iinfo(np.int32).max)
@@ -100,7 +100,7 @@ def scored(x: Array, season: Array, length: int) -> Scored:
         bridge=_bridge(xp, present, memory),
         forecast=_forecast(xp, correlations).astype(dtype),
         delay=(1 + xp.argmax(low)).astype(np.int32),
-        length=np.int32(length),
+        length=xp.asarray(length, np.int32),
     )
 
 
@@ -131,7 +131,7 @@ def _autocorrelations(xp: ModuleType, z: Array, present: Array, max_lag: int) ->
     return products / xp.maximum(pairs, 1)
 
 
-def _forecast(xp: ModuleType, correlations: Array) -> Array:
+def _forecast(xp: ModuleType, correlations: Array) -> jax.Array:
     """Yule and Walker's AR(2), blunted so that it does not magnify the roughness of ranks."""
     first, second = xp.clip(correlations[1:3], -1, 1) / 1.01
     partial = xp.clip((second - first**2) / (1 - first**2), -0.9, 0.9)
