@@ -50,7 +50,9 @@ def fit(scores: jax.Array, schedule: Schedule) -> Memory:
 
     mean, anomalies, states = loops.vectorize(alone, scores)
     states = _coupled(states)
-    forecasts = loops.vectorize(lambda a: _forecasts(*a, schedule), (anomalies, states[:, :-1]))
+    forecasts = loops.vectorize(
+        lambda a: _forecasts(a[0], a[1], schedule), (anomalies, states[:, :-1])
+    )
     return Memory(mean, anomalies, states, forecasts)
 
 

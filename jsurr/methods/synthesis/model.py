@@ -47,7 +47,7 @@ def _channel(x: jax.Array, scores: jax.Array, quantiles: Quantiles, linear: Memo
     # The extremes of a smooth series come in runs, which must move together.
     shocks = linear.anomalies - memory.dot(linear.states[:-1], linear.forecasts[:, 0].mean(0))
     run = jnp.sqrt(variance / (jnp.square(shocks).mean() + 1e-12))
-    further_in = jnp.maximum(2 * values.depth(scores, quantiles.count) - 1, 0)
+    further_in = jnp.maximum(2 * values.depth(scores, quantiles.size) - 1, 0)
     looseness = jnp.nan_to_num(jnp.sign(scores) * run / (run + further_in))
 
     # A run at a bound, such as a dry spell, hides a level that may well be moving.

@@ -5,6 +5,7 @@ All of it follows from the lengths and the cycle, so it is worked out on the hos
 
 import math
 from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
@@ -17,6 +18,9 @@ _MOST_SEASONS = 12
 _MOST_PAIRS = 16
 _LONGEST_RUN = 3
 
+# NumPy on the host, and JAX once the schedule is an argument of a compiled function.
+Integers: TypeAlias = Any
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -26,10 +30,10 @@ class Schedule:
     The first block lies before the synthesis begins, and is dropped.
     """
 
-    starts: jax.Array  # The first sample of each cycle of the record.
-    record_phases: jax.Array  # The place of each sample of the record in its cycle.
-    phases: jax.Array  # The place of the first sample of each block in its cycle.
-    choices: jax.Array  # For each block, the number of cycles in which its donor has room.
+    starts: Integers  # The first sample of each cycle of the record.
+    record_phases: Integers  # The place of each sample of the record in its cycle.
+    phases: Integers  # The place of the first sample of each block in its cycle.
+    choices: Integers  # For each block, the number of cycles in which its donor has room.
     length: int = field(metadata={"static": True})
     block: int = field(metadata={"static": True})
     width: int = field(metadata={"static": True})  # The samples in the shortest cycle.
@@ -51,9 +55,11 @@ class Schedule:
         choices = np.searchsorted(starts, n - block - phases, side="right")
         # With few distinct donors, a close match would always pick the same ones.
         distinct = int(n / max(cycle.period, block))
-        arrays = (starts, cycle.phases(np.arange(n)), phases, choices)
         return cls(
-            *(array.astype(np.int32) for array in arrays),  # type: ignore[arg-type]
+            starts=starts.astype(np.int32),
+            record_phases=cycle.phases(np.arange(n)).astype(np.int32),
+            phases=phases.astype(np.int32),
+            choices=choices.astype(np.int32),
             length=length,
             block=block,
             width=width,

@@ -53,7 +53,7 @@ def record(key: jax.Array, x: jax.Array, *, schedule: Schedule, fitted: Model) -
     scores = jnp.moveaxis(blocks, 1, 0).reshape(len(x), -1)[:, : schedule.length]
     quantiles = fitted.channels.quantiles
     made = loops.vectorize(lambda a: a[0](a[1]), (quantiles, scores))
-    return options.spoil(made, quantiles.count[:, None] > 1)
+    return options.spoil(made, quantiles.size[:, None] > 1)
 
 
 def _anomalies(bits: jax.Array, donor: jax.Array, block: Block, model: Model) -> jax.Array:

@@ -38,7 +38,7 @@ class Quantiles(NamedTuple):
     """The map from scores to values."""
 
     values: jax.Array  # Ascending, with the greatest repeated in place of the gaps.
-    count: jax.Array  # The samples that are not gaps.
+    size: jax.Array  # The samples that are not gaps.
     resolution: jax.Array  # The spacing of the grid that the data lies on, or 0.
     lower: Tail
     upper: Tail
@@ -46,7 +46,7 @@ class Quantiles(NamedTuple):
     def __call__(self, scores: jax.Array) -> jax.Array:
         # Counting from the nearer end keeps the extremes apart in float32.
         high = scores > 0
-        beyond = depth(scores, self.count)
+        beyond = depth(scores, self.size)
         position = jnp.maximum(beyond - 0.5, 0)
         inward = position.astype(jnp.int32)
         outer, inner = (self._from_end(i, high) for i in (inward, inward + 1))
@@ -57,8 +57,8 @@ class Quantiles(NamedTuple):
         return self._rounded(x, jnp.where(share < 0.5, outer, inner))
 
     def _from_end(self, i: jax.Array, high: jax.Array) -> jax.Array:
-        index = jnp.where(high, self.count - 1 - i, i)
-        return ranks.take(self.values, jnp.clip(index, 0, self.count - 1))
+        index = jnp.where(high, self.size - 1 - i, i)
+        return ranks.take(self.values, jnp.clip(index, 0, self.size - 1))
 
     def _shortfall(self, rarity: jax.Array) -> jax.Array:
         """The distance below the least sample. Data that is never negative stays so."""
