@@ -1,6 +1,7 @@
 """Reading a series and the series, table or map that it is to be compared with."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -23,10 +24,11 @@ def read_pair(
     The first is one series. It gets the times of the second if only that has any.
     """
     several = "Pass the series first, and the table or map after it."
-    demands = {"min_length": min_length, "gaps": True, "timed": timed, "width": width}
+    demands: dict[str, Any] = {"gaps": True, "timed": timed, "width": width}
     column = axis if labels.has_column(a, axis) else None
-    first = Record.series(a, column, name="a", several=several, **demands)
-    second = Record.of(b, axis, name="b", guess=True, **demands)  # type: ignore[arg-type]
+    first = Record.series(a, column, name="a", several=several, min_length=min_length, **demands)
+    second = Record.of(b, axis, name="b", guess=True, min_length=1, **demands)
+    inputs.require_length(second.x.size, min_length, "b")
     if second.guessed:
         raise ValueError(
             f"b has shape {second.x.shape}, so axis= must say which of its axes is time, such as "
