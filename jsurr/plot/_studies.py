@@ -121,7 +121,7 @@ def _by_group(ax: "Axes", groups: list[Any], values: np.ndarray) -> np.ndarray:
         heights[inside] = row + np.linspace(-0.25, 0.25, len(inside) + 2)[1:-1]
         seen = values[inside][~np.isnan(values[inside])]
         if seen.size:
-            label = None if ax.collections else "median"
+            label = "_nolegend_" if ax.collections else "median"
             ax.vlines(np.median(seen), row - 0.3, row + 0.3, DATA, label=label)
     ax.set_yticks(range(len(members)), list(members))
     ax.set_ylim(len(members) - 0.5, -0.5)

@@ -1,7 +1,7 @@
 """Taking groups and columns out of pandas, polars and xarray, none of which need be installed."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from jsurr._core.checks import inputs, labels
@@ -10,7 +10,7 @@ from jsurr._core.checks.layout import TimeAxis
 
 def groups_of(grouped: Any, axis: TimeAxis) -> tuple[tuple[str, ...], list[tuple[Any, Any]]]:
     """What the records were grouped by, and each group without those columns."""
-    if not isinstance(grouped, Iterable):
+    if not hasattr(grouped, "__iter__"):
         raise TypeError(
             "The groups of a lazy table cannot be listed. Call collect(), then group_by."
         )

@@ -69,9 +69,7 @@ def _collected(records: Any, axis: TimeAxis) -> Records:
 def _along(x: Any, axis: TimeAxis) -> Records:
     """Every series along the time axis of an array, a table or a labelled map."""
     data, found = labels.read(x, axis)
-    if not (
-        containers.library(data) in ("pandas", "polars", "xarray") or isinstance(data, jax.Array)
-    ):
+    if not containers.library(data) and not isinstance(data, jax.Array):
         data = np.asanyarray(data)
     shape = tuple(data.shape)
     if len(shape) < 2:

@@ -29,7 +29,7 @@ def pvalue(result: Any) -> float:
 
 def surrogates(result: Any) -> int:
     """How many surrogates a result rests on; 0 if it does not say."""
-    shape = np.shape(getattr(result, "null_distribution", None))
+    shape = np.shape(getattr(result, "null_distribution", 0))
     return shape[0] if shape else 0
 
 
