@@ -45,6 +45,7 @@ def periodogram(x: ArrayLike, *, t: ArrayLike | None = None, tapers: int = 0) ->
     if t is None:
         return _periodogram(record.x, None, tapers)
     times = record.times(t)
+    elapsed: inputs.Array
     if options.is_traced(times):
         steps = jnp.diff(times)
         elapsed = spoil((times - times[0]).astype(record.dtype), (steps * steps[0] > 0).all())

@@ -73,13 +73,12 @@ def test_the_nino3_figures_of_torrence_and_compo():
     assert overall[row] == pytest.approx(2.569, abs=1e-3)
 
     def red(frequency):
-        return (
-            x.var(ddof=1) * (1 - 0.72**2) / np.abs(1 - 0.72 * np.exp(2j * np.pi * frequency)) ** 2
-        )
+        return x.var() * (1 - 0.72**2) / np.abs(1 - 0.72 * np.exp(2j * np.pi * frequency)) ** 2
 
     # Their levels are χ² points of an AR(1) spectrum, which they read at the period alone.
     scale = periods[row] / 1.03304
-    freedom = 2 * np.hypot(1, (len(x) - scale) / (2.32 * scale))
+    # Their program takes the scale in years from the count of samples.
+    freedom = 2 * np.hypot(1, (len(x) - scale / 4) / (2.32 * scale))
     levels = red(1 / periods[row]) * np.array([chi2.ppf(0.95, k) / k for k in (2, freedom)])
     np.testing.assert_allclose(levels, [3.481, 1.676], atol=1e-3)
 
@@ -87,7 +86,7 @@ def test_the_nino3_figures_of_torrence_and_compo():
     band = np.linspace(0, 0.5, 1000)
     passed = np.average(red(band), weights=np.exp(-((2 * np.pi * scale * band - 6) ** 2)))
     shocks = np.random.default_rng(1).normal(size=(2000, len(x) + 50))
-    noise = signal.lfilter([(x.var(ddof=1) * (1 - 0.72**2)) ** 0.5], [1, -0.72], shocks)[:, 50:]
+    noise = signal.lfilter([(x.var() * (1 - 0.72**2)) ** 0.5], [1, -0.72], shocks)[:, 50:]
     null = np.asarray(jax.vmap(partial(stats.wavelet_power, periods=periods[[row]]))(noise))[:, 0]
     simulated = [np.quantile(null[:, 40:-40], 0.95), np.quantile(null.mean(1), 0.95)]
     np.testing.assert_allclose(simulated, levels * passed / red(1 / periods[row]), rtol=0.03)

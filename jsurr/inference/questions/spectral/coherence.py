@@ -120,10 +120,11 @@ def coherence_test(
         progress=progress,
         arguments=arguments | {"labels": labels, "segment": segment, "voices": voices},
     )
-    pair = coupling.prepare(ours, theirs, Dft.of(len(ours), first.length, dtype), season)
-    if segment is None:
-        return _patches(plan, schedule, pair, pyramid)
-    return _peaks(plan, schedule, pair, segment)
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        pair = coupling.prepare(ours, theirs, Dft.of(len(ours), first.length, dtype), season)
+        if segment is None:
+            return _patches(plan, schedule, pair, pyramid)
+        return _peaks(plan, schedule, pair, segment)
 
 
 def _peaks(

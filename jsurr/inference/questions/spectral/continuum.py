@@ -29,7 +29,7 @@ _GROUP = 4  # This many bands are pooled to judge a fit.
 _ROUNDS = 3
 _STEPS = 5  # In each round.
 # After the first round, power counts only up to this multiple of the continuum. Noise then loses
-# under 2 % of its power, and a peak no longer lifts the continuum beneath it.
+# under 2 % of its power, and a peak hardly lifts the continuum beneath it.
 _CEILING = 4.0
 _STEEPEST = 6.0
 _BLUEST = 3.0  # The logarithm of the knee of an AR(1) process at −0.9.

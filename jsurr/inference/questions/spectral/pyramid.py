@@ -71,7 +71,7 @@ def geometry(pyramid: Pyramid) -> tuple[np.ndarray, np.ndarray]:
     edges = pyramid.edges
     widths = np.diff(edges)
     above = np.zeros(edges[-1], np.int32)
-    for row in pyramid.rows[:-1]:
+    for row in range(len(strides) - 1):
         nearest = (np.arange(widths[row]) * strides[row] + strides[row + 1] // 2) // strides[
             row + 1
         ]

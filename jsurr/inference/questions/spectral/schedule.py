@@ -101,7 +101,7 @@ class Schedule:
         period = self.step / cycles_per_sample
         if options.is_traced(period):
             return period, Coordinate("period_in_steps", 1 / cycles_per_sample)
-        return period, Coordinate("period", period)
+        return period, Coordinate("period", np.asarray(period))
 
 
 def padded(record: Record, dtype: np.dtype, name: str = "x") -> Array:

@@ -119,9 +119,10 @@ def spectrum_test(
         arguments=arguments
         | {"period": period, "labels": labels, "tapers": tapers, "voices": voices},
     )
-    if tapers is None:
-        return _patches(plan, schedule, values, season, noise, pyramid)
-    return _peaks(plan, schedule, values, season, noise, tapers)
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        if tapers is None:
+            return _patches(plan, schedule, values, season, noise, pyramid)
+        return _peaks(plan, schedule, values, season, noise, tapers)
 
 
 def _peaks(
