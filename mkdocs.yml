@@ -40,9 +40,11 @@ nav:
       - limits.md
   - Jobs:
       - nonlinear.md
+      - trends.md
       - peaks.md
       - related.md
       - coherence.md
+      - studies.md
       - synthesis.md
       - augmentation.md
   - Guides:
@@ -62,8 +64,10 @@ nav:
   - Evidence:
       - evidence/index.md
       - evidence/nonlinearity.md
+      - evidence/trends.md
       - evidence/spectra.md
       - evidence/related.md
+      - evidence/studies.md
       - evidence/synthesis.md
       - evidence/levels.md
       - evidence/references.md
