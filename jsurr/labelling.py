@@ -94,8 +94,8 @@ def _front(
     return {name: np.atleast_1d(np.asarray(along)) for name, along in leading.items()}
 
 
-def _ensemble(members: list[Any], library: str, found: labels.Labels) -> Any:
-    if found.container is None:
+def _ensemble(members: list[Any], library: str | None, found: labels.Labels) -> Any:
+    if library is None:
         return np.stack(members)
     if library == "xarray":
         return sys.modules[library].concat(members, "surrogate")

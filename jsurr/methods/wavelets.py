@@ -46,7 +46,9 @@ def wiaaft(
     key: jax.Array, x: ArrayLike, *, return_info: bool, **rest: Unpack[_WiaaftOptions]
 ) -> jax.Array | tuple[jax.Array, Info]: ...
 @declare(
-    "a linear process whose mean drifts", checks=("autocorrelation", "distribution", "variance")
+    "a linear process whose mean drifts",
+    checks=("autocorrelation", "distribution", "variance"),
+    calibrated_level=0.085,
 )
 def wiaaft(
     key: jax.Array,

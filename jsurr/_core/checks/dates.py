@@ -25,7 +25,7 @@ _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f")
 _FORMATS = (*map("".join, itertools.product(_DAYS, _CLOCKS)), *_MONTHS)
 
 # Levels that follow a year or a date: the length of their unit, and the number of the first.
-_LEVELS = {
+_LEVELS: dict[str, tuple[np.timedelta64, int]] = {
     "quarter": (np.timedelta64(3, "M"), 1),
     "month": (np.timedelta64(1, "M"), 1),
     "day": (np.timedelta64(1, "D"), 1),

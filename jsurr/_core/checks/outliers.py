@@ -132,7 +132,7 @@ def _is_foreign(extreme: _Extreme, sign: int, n_series: int) -> bool:
     if distance > 1e6 or (light_tailed and distance > 30 * doubt):
         return True
     # A heavy tail can throw one value far out, but not the same value again and again.
-    return repeats > 1 and np.count_nonzero(steps) >= 16
+    return repeats > 1 and int(np.count_nonzero(steps)) >= 16
 
 
 def _message(x: np.ndarray, axes: tuple[int, ...], name: str, series: int, sample: int) -> str:
