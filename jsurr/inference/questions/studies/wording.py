@@ -81,7 +81,7 @@ def printout(study: "StudyResult") -> str:
     warned = [i for i in shown if study._warnings_of(i)]
     if warned:
         cautions.append(
-            f"to_frame() lists the warnings of the records marked *. Record "
+            f"to_frame() lists the warnings of the records marked !. Record "
             f"{label(study.names[warned[0]])}: {study._warnings_of(warned[0])[0]}"
         )
     elif len(shown) < len(tested):
@@ -157,7 +157,7 @@ def _table(study: "StudyResult", shown: Sequence[int]) -> list[str]:
         ]
     names = [", ".join(study._levels), *(label(study.names[i]) for i in shown)]
     room = min(max(map(len, names)), max(_WIDTH - 4 - len(lines[0]), 8))
-    marks = ["", *(" *" * bool(study._warnings_of(i)) for i in shown)]
+    marks = ["", *(" !" * bool(study._warnings_of(i)) for i in shown)]
     return [
         f"  {_shortened(name, room):<{room}}{line}{mark}"
         for name, line, mark in zip(names, lines, marks, strict=True)
