@@ -131,7 +131,7 @@ def trend_test(
         TrendTestResult,
         cautions=lambda: _cautions(line, long_memory, comparison),
         slope=(line.slope / times.span).reshape(shape)[()],
-        standard_error=(line.error / abs(times.span)).reshape(shape)[()],
+        standard_error=(line.error / xp.abs(times.span)).reshape(shape)[()],
         long_memory=long_memory,
         time_unit=times.unit,
         _quantity=str(attributes.get("long_name") or _name(x)),
@@ -184,7 +184,7 @@ def _shared_samples(rows: Array) -> Array | None:
     if options.is_traced(rows):
         return None
     anywhere = seen.any(0)
-    return anywhere if np.isin(seen.sum(1), (0, anywhere.sum())).all() else None
+    return anywhere if np.isin(seen.sum(1), (0, int(anywhere.sum()))).all() else None
 
 
 def _numbered(season: Array, size: int) -> Array:

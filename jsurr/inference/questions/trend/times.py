@@ -56,7 +56,8 @@ class Times:
         axis = clock.Clock.of(None, record.length, t, None, None)
         shown = Coordinate(axis.label, axis.shown)
         if t is not None and labels.as_times(t).dtype.kind in "mM":
-            unit = per or next(unit for least, unit in _SUITED if abs(elapsed[-1]) >= least)
+            suited = next(name for least, name in _SUITED if abs(elapsed[-1]) >= least)
+            unit = per or suited
             return cls(position, elapsed[-1] / _seconds_in(unit, t), unit, shown)
         _require_dates(per)
         return cls(position, elapsed[-1], _unit_of_numbers(t), shown)
