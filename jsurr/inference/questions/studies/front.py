@@ -54,9 +54,6 @@ def study(
         progress: Whether to show a progress bar; see `ensemble`.
 
     Returns:
-        A `StudyResult`, whose `to_frame()` has a row for each record.
-
-    Returns:
         The `names`, `results` and `pvalue` of the records. `to_frame()` has a row for each.
 
     >>> import functools, jax, jsurr
