@@ -81,7 +81,7 @@ def _along(x: Any, axis: TimeAxis) -> Records:
         raise ValueError(
             f"records has shape {shape}, so axis= is required. Pass axis=0 if time runs down the "
             "rows, axis=-1 if it runs along them, or the name of the time axis or column. If "
-            'one column says whose row it is, pass table.groupby("subject")["value"] instead."
+            'one column says whose row it is, pass table.groupby("subject")["value"] instead.'
         )
     (time,) = resolve(shape, found.axis(axis)).axes
     others = [a for a in range(len(shape)) if a != time]
