@@ -104,7 +104,7 @@ def wiaaft(
     )
 
 
-@declare("independent scales", inner="inner")
+@declare("independent scales", inner="inner", calibrated_level=np.nan)
 def wls(
     key: jax.Array,
     x: ArrayLike,
