@@ -41,13 +41,14 @@ def their_draw(draws: int) -> float:
     smallest = 2 / pycwt.Morlet().flambda()
     rows = round(np.log2(LENGTH / smallest) * VOICES)
     options = {"dt": 1, "dj": 1 / VOICES, "s0": smallest, "J": rows, "cache": False}
+    options["wavelet"] = pycwt.Morlet()
 
     def seconds(count: int) -> float:
         began = time.perf_counter()
         pycwt.wct_significance(0.7, 0.7, mc_count=count, progress=False, **options)
         return time.perf_counter() - began
 
-    return (seconds(draws) - seconds(0)) / draws
+    return (seconds(1 + draws) - seconds(1)) / draws
 
 
 def coherence(run: Run) -> None:

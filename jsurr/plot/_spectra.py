@@ -48,7 +48,8 @@ def periodogram(
     ax.plot(result.period, continuum, color=SURROGATE, label="continuum")
     _levels(ax, result, alpha, continuum)
     for peak in _mark_peaks(ax, result, alpha, power)[:1]:
-        _name(ax, f"{result.period[peak]:.3g} {result.time_unit}", result.period[peak], power[peak])
+        period = float(result.period[peak])
+        _name(ax, f"{period:.3g} {result.time_unit}", period, power[peak])
     ax.set(yscale="log", ylabel="power density")
     # A few empty bins must not squeeze the rest into a line.
     bottom, top = ax.get_ylim()
@@ -75,7 +76,7 @@ def coherence(
     for peak in _mark_peaks(ax, result, alpha, squared)[:_MOST_NAMED]:
         lead = round(float(np.degrees(result.phase[peak])))
         text = f"{'a' if lead >= 0 else 'b'} leads {abs(lead)}°"
-        _name(ax, text, result.period[peak], squared[peak])
+        _name(ax, text, float(result.period[peak]), squared[peak])
     ax.set(ylim=(0, 1.1), ylabel="squared coherence")
     return _finish(ax, result)
 
@@ -117,8 +118,7 @@ def _mark_peaks(ax: "Axes", result: FourierResult, alpha: float, height: np.ndar
 
 
 def _name(ax: "Axes", text: str, period: float, height: float) -> None:
-    offset = {"xytext": (0, 5), "textcoords": "offset points"}
-    ax.annotate(text, (period, height), ha="center", fontsize="small", **offset)
+    ax.annotate(text, (period, height), (0, 5), textcoords="offset points", ha="center", size=8)
 
 
 def _finish(ax: "Axes", result: FourierResult) -> "Axes":

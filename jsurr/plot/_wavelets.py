@@ -69,6 +69,8 @@ def wavelet(result: WaveletTestResult, *, alpha: float = 0.05, ax: "Axes | None"
     if time.dtype.kind == "M":
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     rule = f"outlined: patches with p ≤ {alpha:g} (least p = {result.overall_pvalue:.3g})"
+    if result.phase is not None:
+        rule += "\n→ in phase   ↑ a leads by 90°   ← opposed   ↓ b leads by 90°"
     ax.set_title(rule, loc="right", fontsize="small")
     return ax
 

@@ -23,8 +23,8 @@ from jsurr.inference.questions.spectral.timeline import FEWEST_SAMPLES
 from jsurr.inference.stages.plan import Plan, Wording
 
 _CYCLE_REMEDY = (
-    "Two steady cycles of one period are coherent whatever drives them. If it is not to count, "
-    'pass its length as period=, or labels="month" for data with dates.'
+    "That matters if the cycle lasts throughout, and not if it is a passing burst. If it is not to "
+    'count, pass its length in samples as period=, or labels="month" for data with dates.'
 )
 
 
@@ -141,7 +141,7 @@ def _peaks(
         found.coherence,
         null,
         CoherenceTestResult,
-        lambda: _shared_cycle(plan, found),
+        lambda: _shared_cycle(schedule, found),
         phase=found.phase,
     )
 
@@ -158,7 +158,7 @@ def _patches(
         found.coherence,
         own,
         null,
-        lambda: _shared_cycle(plan, found),
+        lambda: _shared_cycle(schedule, found),
         thresholds=coupling.thresholds(pyramid),
         phase=found.phase,
     )
@@ -183,7 +183,10 @@ def _wording(kind: str, seasonal: bool) -> Wording:
     return Wording("wavelet coherence", null, sources=(reports.MORLET, reports.PATCHES))
 
 
-def _shared_cycle(plan: Plan, found: coupling.Observation) -> Iterator[str]:
+def _shared_cycle(schedule: Schedule, found: coupling.Observation) -> Iterator[str]:
     """The trends are gone, so a cycle is all that the series can be seen to share."""
-    a, b = np.asarray(found.anomalies, float)[:, None, : plan.records[0].length]
-    return confounds.shared(a, b, _CYCLE_REMEDY, "")
+    a, b = np.asarray(found.anomalies, float)[:, None, : len(schedule.elapsed)]
+    remedy = _CYCLE_REMEDY
+    if schedule.unit != "samples":
+        remedy += f" One sample is {schedule.step:.3g} {schedule.unit}."
+    return confounds.shared(a, b, remedy, "")

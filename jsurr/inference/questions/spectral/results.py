@@ -83,8 +83,9 @@ class FourierResult(PeriodicResult):
 
     def _gaps(self, name: str) -> Iterator[pvalues.Gaps]:
         self._require_one(name)
-        scored = (self._scored(np.asarray(v)) for v in (self.statistic, self.null_distribution))
-        return pvalues.gaps(*scored, rounding=self._rounding)
+        observed = self._scored(np.asarray(self.statistic))
+        null = self._scored(np.asarray(self.null_distribution))
+        return pvalues.gaps(observed, null, self._rounding)
 
     def _peaks(self, alpha: float = LEVEL) -> np.ndarray:
         """The summits of the statistic, from the most significant to the least."""
