@@ -104,7 +104,7 @@ def wiaaft(
     )
 
 
-@declare("independent scales", inner="inner", calibrated_level=np.nan)
+@declare("independent scales", inner="inner", calibrated_level=0.075)
 def wls(
     key: jax.Array,
     x: ArrayLike,

@@ -27,8 +27,7 @@ class Declaration:
         variants: An option, and the null hypotheses that some of its values put in place of `null`.
         calibrated_level: If it draws its own references, the greatest share of true null
             hypotheses that such a test rejected at 5 % in `benchmarks/levels/references.py`. It is
-            0.05 for an exact permutation test, and None if it has not been measured. A method
-            with an inner one goes by that one's level, unless it gives NaN for "not measured".
+            0.05 for an exact permutation test, and None if it has not been measured.
     """
 
     null: str | None

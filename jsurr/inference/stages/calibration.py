@@ -46,8 +46,7 @@ def doubts(method: Method, reference: Method | None) -> Iterator[str]:
         if declared is None:
             return
         level = declared.calibrated_level
-        unmeasured = _draws_its_own(declared) if level is None else np.isnan(level)
-        if unmeasured:
+        if level is None and _draws_its_own(declared):
             finding = "How often such a test rejects a true null hypothesis has not been measured."
         elif level is not None and level > _TOLERATED_LEVEL:
             finding = f"At 5%, such tests rejected up to {level:.0%} of true null hypotheses."

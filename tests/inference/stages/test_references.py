@@ -26,7 +26,6 @@ def doubts(method, calibrate=True):
         (partial(jsurr.tftd, keep=0.1), "tftd itself.*up to 14%"),
         (partial(jsurr.randomize_channels, inner=jsurr.tftd), "tftd itself"),
         (partial(jsurr.seasonal, period=12, inner=jsurr.tftd), "tftd itself"),
-        (jsurr.wls, "wls itself.*not been measured"),
         (jsurr.anneal, "anneal itself.*not been measured"),
     ],
 )
@@ -50,8 +49,7 @@ def test_the_declared_levels_are_the_measured_ones():
     measured |= dict.fromkeys(["shuffle", "shuffle_dimensions", "shuffle_trials"], 0.05)
     methods = {name: declarations.of(getattr(jsurr, name)) for name in jsurr.__all__}
     levels = {name: one.calibrated_level for name, one in methods.items() if one is not None}
-    known = {name: level for name, level in levels.items() if level and not np.isnan(level)}
-    assert known == pytest.approx(measured)
+    assert {name: level for name, level in levels.items() if level} == pytest.approx(measured)
 
 
 @pytest.mark.slow
