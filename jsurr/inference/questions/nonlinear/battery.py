@@ -69,7 +69,7 @@ def _draw(battery: _Battery, key: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The statistics of a record and then of each of its surrogates, and its first scores."""
     record = battery.record
     size = len(record.z)
-    white = noise.uniform(key, (1 + _SURROGATES) * size, record.z.dtype).reshape(-1, size) - 0.5
+    white = white_noise(key, (1 + _SURROGATES) * size, record.z.dtype).reshape(-1, size)
     is_data = (jax.random.key_data(key) == battery.data_key).all()
     z = record.arranged(jnp.where(is_data, record.z, battery.references.draw(white[0])))
     amplitudes = spectra.amplitude(jnp.fft.rfft(z))
@@ -81,6 +81,12 @@ def _draw(battery: _Battery, key: jax.Array) -> tuple[jax.Array, jax.Array]:
     surrogates = loops.repeat(improve, white[1:], _ITERATIONS)
     measure = functools.partial(measures.measure, record=record)
     return jax.vmap(measure)(jnp.concatenate([z[None], surrogates])), z[:_KEPT_SAMPLES]
+
+
+def white_noise(key: jax.Array, count: int, dtype: np.dtype) -> jax.Array:
+    """Gaussian noise. The phases of any other are not independent, and would keep its shape."""
+    edge = 1 - jnp.finfo(dtype).eps
+    return jax.lax.erf_inv(jnp.clip(2 * noise.uniform(key, count, dtype) - 1, -edge, edge))
 
 
 def _scores(statistics: Array) -> Array:

@@ -26,7 +26,7 @@ class References(NamedTuple):
     responses: jax.Array  # The likeliest change of a record that moves one reading by 1.
 
     def draw(self, white: jax.Array) -> jax.Array:
-        """The record that has the phases of this white noise."""
+        """The record that has the phases of this Gaussian white noise."""
         spectrum = spectra.with_amplitude(jnp.fft.rfft(white), self.amplitudes)
         free = jnp.fft.irfft(spectrum, len(white))
         return free + dot(self.ends - dot(self.probes, free), self.responses)

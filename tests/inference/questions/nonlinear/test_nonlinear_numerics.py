@@ -9,7 +9,7 @@ import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
-from jsurr.inference.questions.nonlinear import measures, regression, scores
+from jsurr.inference.questions.nonlinear import battery, measures, regression, scores
 
 SIZE = 128
 
@@ -109,3 +109,11 @@ def test_the_score_of_a_curve_is_whites():
     shrinkage = np.sqrt(1 - (order + 1) / len(t))
     assert found.terms[0] == pytest.approx(length(np.full(len(t), shrinkage)), rel=0.02)
     assert found.flipped[0] == pytest.approx(length(signs[t]), rel=0.02)
+
+
+def test_the_phases_of_references_give_gaussian_shocks():
+    white = jax.jit(battery.white_noise, static_argnums=(1, 2))(
+        jax.random.key(0), 2**14, np.float32
+    )
+    shocks = np.fft.irfft(np.exp(1j * np.angle(np.fft.rfft(white))))
+    assert abs(scipy.stats.kurtosis(shocks)) < 0.15
