@@ -42,7 +42,8 @@ def null_distribution(result: SurrogateTestResult, *, ax: "Axes | None" = None) 
     null, observed = _values(result)
     ax = axes_or_new(ax)
     if result.names is not None:
-        return _rows(ax, result, result.familywise_pvalue <= 0.05, result.familywise_pvalue)
+        familywise = np.asarray(result.familywise_pvalue)
+        return _rows(ax, result, familywise <= 0.05, familywise)
     if observed.ndim:
         flat = Scale("element", np.arange(observed.size))
         return _curve(ax, result, _scales(result, None)[0] if observed.ndim == 1 else flat)
