@@ -63,8 +63,10 @@ def either_width(request):
 
 
 @pytest.fixture
-def compilations():
+def compilations(monkeypatch):
     """A list that gains an entry whenever XLA is asked for a program."""
+    # Earlier tests would decide whether the periodic emptying of JAX's caches falls in this one.
+    monkeypatch.setattr("jsurr._core.bounded._DROPS_BETWEEN_SWEEPS", float("inf"))
     seen = []
 
     def listen(event, duration, **details):

@@ -10,6 +10,7 @@ from jsurr._core.checks.labels import Labels
 from jsurr._core.checks.layout import TimeAxis, resolve
 
 _DAY = np.timedelta64(1, "D")
+_MONTH = np.timedelta64(1, "M")
 _UNEVEN = (
     "The times of the data follow no regular step, so they cannot be continued. Put missing rows "
     'back, as with asfreq("D") in pandas, or label the values yourself.'
@@ -137,10 +138,10 @@ def _by_months(times: np.ndarray, length: int) -> np.ndarray:
     later = _by_steps(months, length)
     if np.ptp(times - months) == np.timedelta64(0, "s"):
         return later + (times[0] - months[0])
-    if np.ptp(times - (months + 1)) == np.timedelta64(0, "s"):
-        return later + 1 + (times[0] - (months[0] + 1))
+    if np.ptp(times - (months + _MONTH)) == np.timedelta64(0, "s"):
+        return later + _MONTH + (times[0] - (months[0] + _MONTH))
     starts = later.astype("M8[s]")  # Climate models date a month by its middle.
-    return starts + ((later + 1).astype("M8[s]") - starts) // 2
+    return starts + ((later + _MONTH).astype("M8[s]") - starts) // 2
 
 
 def _without_leap_days(times: np.ndarray, length: int) -> np.ndarray:

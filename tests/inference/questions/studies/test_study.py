@@ -254,7 +254,8 @@ def test_the_table_has_each_records_numbers(mixed):
     columns = ["length", "statistic", "score", "pvalue", "adjusted_pvalue", "n", "warnings"]
     assert list(table) == columns
     own = result.results[1]
-    score = (own.statistic - own.null_distribution.mean()) / own.null_distribution.std(ddof=1)
+    null = np.asarray(own.null_distribution, np.float64)
+    score = (float(own.statistic) - null.mean()) / null.std(ddof=1)
     expected = [N, own.statistic, score, own.pvalue, result.adjusted()[1], 199]
     np.testing.assert_allclose(table.loc["noise", columns[:-1]].astype(float), expected, rtol=1e-5)
     assert result.to_xarray()["score"].sel(name="noise") == table.loc["noise", "score"]
