@@ -41,7 +41,7 @@ def cautions(x: np.ndarray, z: np.ndarray, *, volatility: bool) -> Iterator[str]
     With `volatility`, clustered volatility is among the reasons.
     """
     sizes = _sizes(z)
-    mean_cycle = _period(z)
+    mean_cycle = strict_period(z)
     cycle = mean_cycle or _period_of_variance(sizes, z)
     if cycle is not None:
         yield (
@@ -94,7 +94,7 @@ def _spectrum(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _period_of_variance(sizes: np.ndarray, z: np.ndarray) -> float | None:
     """The period of the sizes, unless they only follow a rhythm of the series' own."""
-    period = _period(sizes)
+    period = strict_period(sizes)
     if period is None:
         return None
     at = round(_PAD * len(z) / period)
@@ -102,7 +102,7 @@ def _period_of_variance(sizes: np.ndarray, z: np.ndarray) -> float | None:
     return None if high[at - _PAD : at + _PAD].any() or high[at // 2] else period
 
 
-def _period(y: np.ndarray) -> float | None:
+def strict_period(y: np.ndarray) -> float | None:
     """The period of the slowest line in the spectrum that is both high and narrow, if any is."""
     n = len(y)
     power, high = _spectrum(y)

@@ -143,6 +143,18 @@ def test_a_declared_season_changes_nothing():
         trend(red(12), t=STEPS + 5 * (STEPS > 30), period=12)
 
 
+def test_a_season_that_hides_a_trend_is_named_and_declaring_it_finds_the_trend():
+    x = red(15, coefficient=0) + STEPS / 20 + 12 * np.cos(2 * np.pi * (STEPS + 0.5) / 12)
+    hidden = trend(x)
+    assert hidden.pvalue > 0.05
+    assert "cycle of about 12 samples" in " ".join(hidden.warnings)
+    declared = trend(x, period=12)
+    assert declared.pvalue <= 0.05
+    assert "cycle" not in " ".join(declared.warnings)
+    noises_alone = [trend(row) for row in red(16, 100) + STEPS / 20]
+    assert np.mean(["cycle" in " ".join(one.warnings) for one in noises_alone]) < 0.05
+
+
 @pytest.mark.parametrize(
     ("t", "per", "unit", "steps_in_unit"),
     [

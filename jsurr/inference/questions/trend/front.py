@@ -13,6 +13,7 @@ from jsurr._core.checks.inputs import Array, ArrayLike
 from jsurr._core.checks.layout import TimeAxis
 from jsurr._core.checks.record import Record
 from jsurr._core.numerics import lengths, noise
+from jsurr.inference.diagnostics import stationarity
 from jsurr.inference.questions.trend import fitting, modes, noises
 from jsurr.inference.questions.trend.fitting import FEWEST_MODES, SIGNATURE, Line
 from jsurr.inference.questions.trend.noises import Noises
@@ -125,18 +126,25 @@ def trend_test(
     comparison = judge(scores, plan.alternative)
     long_memory = _long_memory(line, comparison.pvalue.reshape(-1) <= 0.05).reshape(shape)[()]
     attributes = getattr(x, "attrs", None) or {}
+    series = _series(record, times, line) if cells == 1 else None
+
+    def cautions() -> Iterator[str]:
+        yield from _wandering(line, long_memory, comparison)
+        if series is not None and season is None and not times.skips:
+            yield from _undeclared_cycle(series, line.slope[0] / times.span)
+
     return plan.report(
         scores,
         comparison,
         TrendTestResult,
-        cautions=lambda: _cautions(line, long_memory, comparison),
+        cautions=cautions,
         slope=(line.slope / times.span).reshape(shape)[()],
         standard_error=(line.error / xp.abs(times.span)).reshape(shape)[()],
         long_memory=long_memory,
         time_unit=times.unit,
         _quantity=str(attributes.get("long_name") or _name(x)),
         _value_unit=str(attributes.get("units") or ""),
-        _series=_series(record, times, line) if cells == 1 else None,
+        _series=series,
         _coupling=Coupling(line.signature, mixtures) if cells > 1 else None,
     )
 
@@ -226,7 +234,7 @@ def _long_memory(line: Line, significant: Array) -> Array:
     return (line.wandering_deficit < _LIKELY) | (plausible & significant & explained)
 
 
-def _cautions(line: Line, long_memory: Array, comparison: Comparison) -> Iterator[str]:
+def _wandering(line: Line, long_memory: Array, comparison: Comparison) -> Iterator[str]:
     if np.size(long_memory) == 1:
         if long_memory.any():
             ratio = abs(line.slope[0]) / line.wandering_error[0]
@@ -243,6 +251,17 @@ def _cautions(line: Line, long_memory: Array, comparison: Comparison) -> Iterato
             f"In {long_memory.sum():,} series, {long_memory[significant].sum():,} of them with "
             f"p ≤ 0.05, the noise may be a random walk or have long memory. {_RISK} The result's "
             "long_memory marks them."
+        )
+
+
+def _undeclared_cycle(series: Series, slope: Array) -> Iterator[str]:
+    residuals = np.asarray(series.values, float) - series.level - slope * series.offsets
+    period = stationarity.strict_period(residuals / np.nanmax(np.abs(residuals), initial=1e-300))
+    if period is not None:
+        yield (
+            f"The series has a cycle of about {period:g} samples. It counts as noise here, and "
+            "can hide a trend. If it is imposed from outside, as seasons are, declare it with "
+            "period= or labels=."
         )
 
 
