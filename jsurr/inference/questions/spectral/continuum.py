@@ -26,7 +26,7 @@ Array: TypeAlias = np.ndarray | jax.Array
 
 _BANDS = 64
 _GROUP = 4  # This many bands are pooled to judge a fit.
-_ROUNDS = 3
+_ROUNDS = 4
 _STEPS = 5  # In each round.
 # After the first round, power counts only up to this multiple of the continuum. Noise then loses
 # under 2 % of its power, and a peak hardly lifts the continuum beneath it.

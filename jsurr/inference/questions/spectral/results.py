@@ -1,5 +1,6 @@
 """The results of the Fourier tests: a statistic at each frequency."""
 
+import abc
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -19,7 +20,7 @@ _MOST_ROWS = 8
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class PeriodicResult(SurrogateTestResult):
+class PeriodicResult(SurrogateTestResult, abc.ABC):
     """What the results of `spectrum_test` and `coherence_test` have in common."""
 
     period: Array
@@ -30,13 +31,13 @@ class PeriodicResult(SurrogateTestResult):
         """1 / `period`, in cycles per unit of time."""
         return 1 / self.period
 
+    @abc.abstractmethod
     def _verdict(self) -> str:
         """The first line under the title, which leads with the corrected p-value."""
-        raise NotImplementedError
 
+    @abc.abstractmethod
     def _table(self) -> list[list[str]]:
         """A header, and a row for each finding, the strongest first."""
-        raise NotImplementedError
 
     def _lines(self) -> list[str]:
         rows = self._table()
@@ -117,9 +118,9 @@ class FourierResult(PeriodicResult):
             opening += f", the strongest at a period of {periods[0]:.4g} {self.time_unit}"
         return f"{opening} (least corrected p = {self.overall_pvalue:.3g})."
 
+    @abc.abstractmethod
     def _shown(self) -> dict[str, Array]:
         """The columns of the printout between the period and the p-values."""
-        raise NotImplementedError
 
     def _table(self) -> list[list[str]]:
         columns = {f"period ({self.time_unit})": self.period, **self._shown()}

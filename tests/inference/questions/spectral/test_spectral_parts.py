@@ -42,8 +42,7 @@ def test_the_continuum_recovers_a_spectrum(power):
 def test_a_line_of_300_times_the_noise_moves_the_continuum_little():
     power = ar1(0.7)
     power[300] *= 300
-    # The three rounds of clipping leave 13 %.
-    np.testing.assert_allclose(fitted(power), ar1(0.7)[1:-1], rtol=0.15)
+    np.testing.assert_allclose(fitted(power), ar1(0.7)[1:-1], rtol=0.1)
 
 
 def test_the_ar1_fit_is_near_whittles():
