@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from jsurr._core.checks import machine
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The test workers already fill the cores.
 jax.config.update("jax_num_cpu_devices", 4)
+# JAX's caches hold millions of objects, which each full collection would walk through.
+gc.set_threshold(100_000, 20, 20)
 
 settings.register_profile(
     "quick",

@@ -1,5 +1,7 @@
 """The corrections against other libraries, and the level of the rising n in closed form."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 import scipy.stats
@@ -18,7 +20,9 @@ PVALUES = st.lists(st.integers(1, 200).map(lambda k: k / 200), min_size=1, max_s
 @given(PVALUES)
 def test_corrections_agree_with_statsmodels_and_skip_nan(ours, theirs, pvalues):
     found = multiplicity.adjusted(np.array([np.nan, *pvalues]), ours)
-    np.testing.assert_allclose(found, [np.nan, *multipletests(pvalues, method=theirs)[1]])
+    with mock.patch("gc.collect"):  # statsmodels calls it, and here that takes a second each time.
+        expected = multipletests(pvalues, method=theirs)[1]
+    np.testing.assert_allclose(found, [np.nan, *expected])
 
 
 def test_a_product_that_equals_the_level_rejects():
