@@ -120,6 +120,25 @@ def recursion(step: Callable[[float, float, float, float], float]) -> Model:
     return model
 
 
+def egarch(rng: Rng, n: int) -> np.ndarray:
+    shocks = rng.normal(size=n + _BURN)
+    news = 0.25 * (np.abs(shocks) - 0.8) - 0.1 * shocks
+    log_variance = scipy.signal.lfilter([0, 1], [1, -0.9], news)
+    return (np.exp(log_variance / 2) * shocks)[_BURN:]
+
+
+def two_regimes(rng: Rng, n: int) -> np.ndarray:
+    """White noise whose deviation switches between 1 and 3, every 30 samples on average."""
+    return (1 + 2 * (np.cumsum(rng.random(n) < 1 / 30) % 2)) * rng.normal(size=n)
+
+
+def logistic(rng: Rng, n: int) -> np.ndarray:
+    x = [rng.uniform(0.1, 0.9)]
+    while len(x) < n + _BURN:
+        x.append(3.9 * x[-1] * (1 - x[-1]))
+    return np.array(x[_BURN:])
+
+
 def henon(rng: Rng, n: int) -> np.ndarray:
     x = rng.uniform(0, 0.1, 2).tolist()
     while len(x) < n + _BURN:
@@ -230,6 +249,24 @@ NONLINEAR: dict[str, Model] = {
     "Hénon in 50 % noise": noisy(henon, 0.5),
     "Hénon in as much noise": noisy(henon, 1.0),
     "Lorenz in 70 % noise": noisy(lorenz, 0.7),
+}
+# Each with its truth. These were written after `diagnose`, and played no part in its design.
+UNTUNED: dict[str, tuple[str, Model]] = {
+    "Cauchy noise": ("independent", lambda rng, n: rng.standard_cauchy(n)),
+    "cube root of an ARMA(2,1)": ("linear", through(np.cbrt, arma((0.5, -0.6), (0.5,)))),
+    "AR(3), log-normal shocks": (
+        "non-gaussian",
+        arma((0.5, -0.3, 0.3), shocks=through(np.exp, gaussian)),
+    ),
+    "negative AR(1), shocks of ±1": ("non-gaussian", ar1(-0.6, through(np.sign, gaussian))),
+    "EGARCH behind an MA(1)": ("volatility", arma(ma=(0.5,), shocks=egarch)),
+    "two regimes of variance behind an AR(1)": ("volatility", ar1(0.4, two_regimes)),
+    "threshold at lag 2": (
+        "nonlinear",
+        recursion(lambda x, y, e, f: (0.5 if y > 0 else -0.5) * x),
+    ),
+    "exponential AR": ("nonlinear", recursion(lambda x, y, e, f: (0.8 - 2.5 / (1 + x * x)) * x)),
+    "logistic map in 80 % noise": ("nonlinear", noisy(logistic, 0.8)),
 }
 # Each with its truth once the season is declared.
 SEASONAL: dict[str, tuple[str, Model]] = {

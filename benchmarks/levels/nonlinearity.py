@@ -24,6 +24,11 @@ GROUPS = (
     models.VOLATILITY,
     models.NONLINEAR,
 )
+CASES = {
+    name: (truth, model)
+    for truth, group in zip(VERDICTS, GROUPS, strict=True)
+    for name, model in group.items()
+} | {f"{name} (untuned)": case for name, case in models.UNTUNED.items()}
 _MOST_LAGS = 12
 _BATCH = 5
 
@@ -147,13 +152,18 @@ def _table(run: Run, title: str, rows: Iterator[list]) -> None:
     common.table([*header, "`nonlinearity_test`", "BDS", "RESET"], rows)
 
 
+def _cases(run: Run, truths: tuple[str, ...]) -> Iterator[list]:
+    for name, (truth, model) in CASES.items():
+        if truth in truths:
+            yield diagnosed(run, name, model, truth)
+
+
 def verdicts(run: Run) -> None:
-    rows = (
-        diagnosed(run, name, model, truth)
-        for truth, group in zip(VERDICTS, GROUPS, strict=True)
-        for name, model in group.items()
-    )
-    _table(run, "diagnose", rows)
+    _table(run, "One of the explanations holds", _cases(run, VERDICTS[:-1]))
+
+
+def nonlinear(run: Run) -> None:
+    _table(run, "Nonlinear dynamics", _cases(run, VERDICTS[-1:]))
 
 
 def targets(run: Run) -> None:
@@ -219,6 +229,7 @@ if __name__ == "__main__":
         level,
         power,
         verdicts,
+        nonlinear,
         targets,
         seasons,
         gaps,

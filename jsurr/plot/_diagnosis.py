@@ -46,7 +46,7 @@ def diagnosis(result: Diagnosis, *, axes: "Sequence[Axes] | None" = None) -> lis
         outcome = "rejected" if verdicts.rejects(p) else "not rejected"
         ax.set_title(f"{name}: {outcome} (p = {p:.3g})", loc="left", fontsize="medium")
     panels[-1].legend(
-        loc="upper right", bbox_to_anchor=(1, -0.22), ncols=3, frameon=False, fontsize="small"
+        loc="upper right", bbox_to_anchor=(1, -0.22), ncols=2, frameon=False, fontsize="small"
     )
     return panels
 
@@ -58,7 +58,9 @@ def _scores(ax: "Axes", part: SurrogateTestResult) -> None:
     ax.hlines(rows, low, high, SURROGATE, linewidth=7, alpha=0.4, label="95 % of simulations")
     threshold = np.sort(null.max(1))[-((len(null) + 1) // 20)]
     ax.axvline(threshold, color=MARK, linestyle="--", linewidth=1, label="rejects at 5 %")
-    colours = np.where(verdicts.rejects(part.familywise_pvalue), MARK, DATA)
-    ax.scatter(part.statistic, rows, 24, colours, zorder=3, label="data")
+    scores = np.asarray(part.statistic)
+    beyond = verdicts.rejects(part.familywise_pvalue)
+    ax.scatter(scores[~beyond], rows[~beyond], 24, DATA, zorder=3, label="data")
+    ax.scatter(scores[beyond], rows[beyond], 24, MARK, zorder=3, label="data that rejects")
     ax.set_yticks(rows, part.names, fontsize="small")
     ax.set(xlabel="score (standard deviations)", ylim=(len(rows) - 0.5, -0.5))

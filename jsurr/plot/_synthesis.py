@@ -72,7 +72,7 @@ def synthesis(
     returns.set(title="Greatest values", xlabel=f"return period ({unit})", xscale="log")
     for ax in (seasons, returns):
         ax.set_ylabel(quantity(x, "value"))
-    returns.legend(fontsize="small")
+        ax.legend(fontsize="small")
     return [own, other, seasons, returns]
 
 

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jsurr.inference.diagnostics.text import paragraph as paragraph
-from jsurr.inference.diagnostics.text import title as title
+from jsurr.inference.diagnostics.text import paragraph
 
 if TYPE_CHECKING:
     from jsurr.inference.stages.result import SurrogateTestResult

@@ -12,6 +12,7 @@ from jsurr._core.checks import options
 from jsurr._core.checks.inputs import Array
 from jsurr.inference.diagnostics.evidence import Evidence
 from jsurr.inference.diagnostics.joins import Sides
+from jsurr.inference.diagnostics.text import paragraph, title
 from jsurr.inference.stages import coordinates, corrections, export, printing, pvalues
 from jsurr.inference.stages.coordinates import Coordinate
 from jsurr.inference.stages.corrections import Clusters
@@ -173,10 +174,10 @@ class SurrogateTestResult:
     def _lines(self) -> list[str]:
         """The printout."""
         count = f"{len(self.null_distribution)} {'references' if self.calibrated else 'surrogates'}"
-        lines = [printing.title(f"{self._title} ({count}, {self.alternative})")]
-        lines += [printing.paragraph(line, "") for line in self._setting]
+        lines = [title(f"{self._title} ({count}, {self.alternative})")]
+        lines += [paragraph(line, "") for line in self._setting]
         lines += printing.table(self) if np.ndim(self.pvalue) else printing.single(self)
-        return [*lines, *map(printing.paragraph, self.warnings)]
+        return [*lines, *map(paragraph, self.warnings)]
 
     def _columns(self) -> dict[str, Array]:
         """The numbers of the tables, each shaped like the statistic."""

@@ -8,8 +8,9 @@ import numpy as np
 
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import Array
+from jsurr.inference.diagnostics.text import paragraph
 from jsurr.inference.questions.nonlinear import verdicts
-from jsurr.inference.stages import printing, provenance
+from jsurr.inference.stages import provenance
 from jsurr.inference.stages.coordinates import Coordinate
 from jsurr.inference.stages.result import SurrogateTestResult
 
@@ -73,7 +74,11 @@ class Diagnosis(SurrogateTestResult):
 
     @property
     def parts(self) -> dict[str, SurrogateTestResult]:
-        """For each explanation, the result for each of its statistics, whose values are scores."""
+        """For each explanation, the result for each of its statistics, whose values are scores.
+
+        But for "linear", the last is "all of these together": the logarithm of the sum of the
+        others' exponentials. It is the highest, and gives the explanation its p-value.
+        """
         return dict(zip(EXPLANATIONS, self._parts, strict=True))
 
     @property
@@ -114,9 +119,9 @@ class Diagnosis(SurrogateTestResult):
         for name, p in self.pvalues.items():
             outcome = "rejected" if verdicts.rejects(p) else "not rejected"
             lines.append(f"  {name:<14}{EXPLANATIONS[name].claim:<39}{p:>7.3g}  {outcome}")
-        lines.append(printing.paragraph(f"{self.verdict}. {self._finding()}", "Verdict: "))
-        lines.append(printing.paragraph(_VERDICTS[self.verdict].advice, "Next: "))
-        return [*lines, *(printing.paragraph(w, "Caution: ") for w in self.warnings)]
+        lines.append(paragraph(f"{self.verdict}. {self._finding()}", "Verdict: "))
+        lines.append(paragraph(_VERDICTS[self.verdict].advice, "Next: "))
+        return [*lines, *(paragraph(w, "Caution: ") for w in self.warnings)]
 
     def _finding(self) -> str:
         finding = _VERDICTS[self.verdict].finding

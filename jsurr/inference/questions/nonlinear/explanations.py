@@ -87,7 +87,8 @@ def diagnose(
     )
     linear = battery.run(plan, series)
     tables = {"linear": linear.scores, **_rival_scores(plan, series)}
-    names = {"linear": linear.names, **rivals.NAMES}
+    names = {name: (*own, verdicts.TOGETHER) for name, own in rivals.NAMES.items()}
+    names["linear"] = linear.names
     parts = tuple(
         verdicts.parts(_about(plan, name), tables[name], names[name], calibrated=name == "linear")
         for name in EXPLANATIONS
@@ -122,5 +123,5 @@ def _rival_scores(plan: Plan, series: Series) -> dict[str, Array]:
     for name, pairs in drawn.items():
         xp = jnp if options.is_traced(pairs) else np
         table = xp.concatenate([pairs[:1, 0], pairs[:, 1]])
-        tables[name] = series.spoiled(battery.standard(table))
+        tables[name] = series.spoiled(verdicts.with_pooled(battery.standard(table)))
     return tables

@@ -10,9 +10,9 @@ from jax.sharding import Mesh
 
 from jsurr._core.checks.inputs import Array, ArrayLike
 from jsurr._core.checks.options import Real
+from jsurr.inference.diagnostics.text import paragraph
 from jsurr.inference.questions.nonlinear import battery, cautions, measures, verdicts
 from jsurr.inference.questions.nonlinear.reading import Series
-from jsurr.inference.stages import printing
 from jsurr.inference.stages.plan import Plan, Wording
 from jsurr.inference.stages.result import SurrogateTestResult
 from jsurr.inference.stages.scores import judge
@@ -56,8 +56,8 @@ class NonlinearityTestResult(SurrogateTestResult):
                 " Skewed shocks or a changing variance can do that as well as nonlinear dynamics; "
                 "jsurr.diagnose tells them apart."
             )
-        lines.append(printing.paragraph(verdict, "Verdict: "))
-        return [*lines, *(printing.paragraph(w, "Caution: ") for w in self.warnings)]
+        lines.append(paragraph(verdict, "Verdict: "))
+        return [*lines, *(paragraph(w, "Caution: ") for w in self.warnings)]
 
     def _outcome(self) -> str:
         finding = self._finding()

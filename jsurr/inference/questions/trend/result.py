@@ -10,7 +10,8 @@ import numpy as np
 
 from jsurr._core.checks import options
 from jsurr._core.checks.inputs import Array
-from jsurr.inference.stages import printing, pvalues
+from jsurr.inference.diagnostics.text import paragraph, title
+from jsurr.inference.stages import pvalues
 from jsurr.inference.stages.coordinates import Coordinate
 from jsurr.inference.stages.result import SurrogateTestResult
 
@@ -139,17 +140,17 @@ class TrendTestResult(SurrogateTestResult):
 
     def _lines(self) -> list[str]:
         count = len(self.null_distribution)
-        lines = [printing.title(f"{self._title} ({count} simulations, {self.alternative})")]
-        lines += [printing.paragraph(line, "") for line in self._setting]
+        lines = [title(f"{self._title} ({count} simulations, {self.alternative})")]
+        lines += [paragraph(line, "") for line in self._setting]
         if np.ndim(self.pvalue):
-            lines += [printing.paragraph(self._counts(), ""), *self._strongest()]
+            lines += [paragraph(self._counts(), ""), *self._strongest()]
         else:
             verdict = "significant" if self.pvalue <= _LEVEL else "not significant"
-            lines.append(printing.paragraph(f"Slope: {self._estimate()}.", ""))
+            lines.append(paragraph(f"Slope: {self._estimate()}.", ""))
             lines.append(
                 f"  p = {float(self.pvalue):.3g}: the trend is {verdict} at the 5 % level."
             )
-        return [*lines, *map(printing.paragraph, self.warnings)]
+        return [*lines, *map(paragraph, self.warnings)]
 
     def _estimate(self) -> str:
         low, high = map(float, self.confidence_interval())
@@ -199,4 +200,4 @@ class TrendTestResult(SurrogateTestResult):
             rows.append([name, *(f"{value:.3g}" for value in columns[:, i])])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  " + "  ".join(map(str.rjust, row, widths)) for row in rows]
-        return [printing.paragraph(f"{heading}:", ""), *lines]
+        return [paragraph(f"{heading}:", ""), *lines]

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import pytest
 import scipy.signal
+import scipy.special
 
 import jsurr
 
@@ -63,6 +64,9 @@ def test_a_diagnosis_of_the_sunspots_holds_the_battery():
     assert result.pvalue == max(result.pvalues.values()) == 1 / 40
     battery = jsurr.nonlinearity_test(KEY, SPOTS, n=39).parts
     np.testing.assert_allclose(result.parts["linear"].statistic[:-1], battery.statistic, atol=1e-5)
+    shocks = result.parts["non-gaussian"]
+    assert shocks.statistic[-1] == pytest.approx(scipy.special.logsumexp(shocks.statistic[:-1]))
+    assert shocks.names[-1] not in result.to_frame()["strongest"].tolist()
     assert max(map(len, str(result).splitlines())) <= 80
     assert result.to_frame()["pvalue"].to_dict() == result.pvalues
     stored = json.loads(json.dumps(result.to_dict(), allow_nan=False))
@@ -85,9 +89,9 @@ def test_each_truth_gets_its_verdict_with_gaps_too(verdict, model):
     def gapped(rng, n):
         return np.where(rng.random(n) < 0.05, np.nan, model(rng, n))
 
-    found = results(jsurr.diagnose, gapped, 10)
+    found = results(jsurr.diagnose, gapped, 50)
     right = [result for result in found if result.verdict == verdict]
-    assert len(right) >= 7
+    assert len(right) >= 35
     assert ("does not prove it" in words(right[0])) == (verdict != "nonlinear")
 
 
@@ -108,7 +112,9 @@ def test_a_season_draws_a_caution_whose_remedy_works():
     def model(rng, n):
         return np.round(rng.normal(size=n) + np.arange(n) % 12 / 3, 2)
 
-    for result in results(jsurr.nonlinearity_test, model, 2) + results(jsurr.diagnose, model, 2):
+    rejected = [one for one in results(jsurr.nonlinearity_test, model, 20) if one.pvalue <= 0.05]
+    assert len(rejected) >= 10
+    for result in rejected + results(jsurr.diagnose, model, 2):
         assert "cycle of about 12 samples" in result.warnings[0]
     declared = results(jsurr.diagnose, model, 10, period=12)
     assert sum(result.verdict == "independent" for result in declared) >= 8
@@ -131,8 +137,10 @@ def test_the_figure_has_a_panel_for_each_explanation():
     axes = jsurr.plot.diagnosis(result)
     for ax, (name, part) in zip(axes, result.parts.items(), strict=True):
         assert ax.get_title("left") == f"{name}: rejected (p = 0.025)"
-        np.testing.assert_allclose(ax.collections[-1].get_offsets()[:, 0], part.statistic)
         beyond = part.statistic > ax.lines[0].get_xdata()[0]
+        plain, marked = (dots.get_offsets()[:, 0] for dots in ax.collections[-2:])
+        np.testing.assert_allclose(plain, part.statistic[~beyond])
+        np.testing.assert_allclose(marked, part.statistic[beyond])
         np.testing.assert_array_equal(beyond, part.familywise_pvalue <= 0.05)
     plt.close(axes[0].figure)
     with pytest.raises(TypeError, match="null_distribution"):
