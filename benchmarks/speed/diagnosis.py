@@ -10,29 +10,32 @@ from benchmarks import common
 from benchmarks.common import Run
 from benchmarks.speed import workloads
 
+TESTS = ("nonlinearity_test", "diagnose")
+ROUNDS = 3
 
-def seconds(length: int) -> list[float]:
-    """The first call of `nonlinearity_test`, the first of `diagnose` after it, and warm ones."""
+
+def seconds(test: str, length: int) -> tuple[float, float]:
+    """The first call of the test of this name, and the quickest of three more."""
     jax.config.update("jax_enable_compilation_cache", False)
     key = jax.block_until_ready(jax.random.key(0))
-    x = workloads.record(length)
-    calls = [functools.partial(test, key, x) for test in (jsurr.nonlinearity_test, jsurr.diagnose)]
-    first = common.in_turns(calls, 1)[0]
-    warm = np.min(common.in_turns(calls, 3 if length < 1000 else 1), 0)
-    return [*first, *warm]
+    call = functools.partial(getattr(jsurr, test), key, workloads.record(length))
+    first, *warm = common.in_turns([call], 4)[:, 0]
+    return first, min(warm)
 
 
 def cost(run: Run) -> None:
-    """`diagnose` runs the battery's programs too, so its first call is charged for them."""
     common.heading("Seconds for one test with the default n")
     lengths = (100,) if run.quick else (300, 3000)
     warm = []
 
     def row(length: int) -> list[float]:
-        first, further, battery, whole = common.fresh_process(seconds, length)
-        alone = first - battery + further
-        warm.append((battery, whole))
-        return [length, first, alone, alone / first, battery, whole, whole / battery]
+        rounds = [
+            [common.fresh_process(seconds, test, length) for test in TESTS]
+            for _ in range(1 if run.quick else ROUNDS)
+        ]
+        first, later = np.median(rounds, 0).T
+        warm.append(later)
+        return [length, *first, first[1] / first[0], *later, later[1] / later[0]]
 
     header = ["`nonlinearity_test`", "`diagnose`", "ratio"]
     common.table(

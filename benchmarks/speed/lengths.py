@@ -23,6 +23,7 @@ from benchmarks.common import Run
 from benchmarks.speed import workloads
 
 RECORDS = 50
+PROCESS_ROUNDS = 3
 WARM_ROUNDS = 7
 # Powers of two, lengths with small factors, a prime, and a record that is too long to be padded.
 WARM = {
@@ -50,7 +51,8 @@ def start(checkout: Path, *work: Any) -> subprocess.Popen[str]:
 
 
 @functools.cache
-def timing(checkout: Path, workload: str, test: str, count: int) -> Timing:
+def timing(checkout: Path, workload: str, test: str, count: int, turn: int = 0) -> Timing:
+    """A process is timed once for each `turn`, and several parts may quote it."""
     began = time.perf_counter()
     process = start(checkout, workload, test, count)
     printed, _ = process.communicate()
@@ -90,8 +92,14 @@ def first(run: Run) -> None:
 def iaaft(run: Run) -> None:
     count = run.tests(RECORDS)
     common.heading(f"{count} records against 199 `iaaft` surrogates each, by time asymmetry")
-    peer = timing(common.ROOT, "neurokit", "iaaft", 5).scaled(count)
-    ours = timing(common.ROOT, "study", "iaaft", count).process
+    rounds = [
+        [
+            timing(common.ROOT, "neurokit", "iaaft", 5, turn).scaled(count),
+            timing(common.ROOT, "study", "iaaft", count, turn).process,
+        ]
+        for turn in range(1 if run.quick else PROCESS_ROUNDS)
+    ]
+    peer, ours = np.median(rounds, 0)
     rows = [["NeuroKit2's loop, scaled from 5 records", peer, 1.0], ["a study", ours, peer / ours]]
     common.table(["as", "s", "times as fast"], rows)
 
@@ -99,7 +107,7 @@ def iaaft(run: Run) -> None:
 def tenfold(run: Run) -> None:
     count = run.tests(RECORDS)
     common.heading("A study of `iaaft` tests with ten times the records")
-    few, many = (timing(common.ROOT, "study", "iaaft", n).process for n in (count, 10 * count))
+    few, many = (timing(common.ROOT, "study", "iaaft", n, 0).process for n in (count, 10 * count))
     header = [f"{count} records, s", f"{10 * count} records, s", "times as long"]
     common.table(header, [[few, many, many / few]])
 

@@ -4,6 +4,7 @@ What a null hypothesis keeps of a series shows in the mean of its surrogates. So
 at the series less that mean, and need to know nothing about the method. All of this is NumPy.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -176,6 +177,7 @@ def _centred(rows: np.ndarray) -> np.ndarray:
     return rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-300)
 
 
+@functools.lru_cache(4)
 def _ramp(n: int) -> np.ndarray:
     return _centred(np.arange(n))
 
