@@ -60,7 +60,7 @@ def rejected(run: Run, name: str, model: Model, length: int, **options: int) -> 
 
 
 def level(run: Run) -> None:
-    """`verdicts` has the lengths that fill a bucket."""
+    """A bucket ends at 192. `verdicts` has the lengths 256 and 2000."""
     common.heading(f"nonlinearity_test: % of {run.tests(400)} linear series that are rejected")
     rates = []
 
@@ -69,6 +69,7 @@ def level(run: Run) -> None:
         rates.append(
             [
                 rejected(run, name, model, 100),
+                rejected(run, name, model, 191),
                 rejected(run, name, model, 193),
                 rejected(run, name, models.with_gaps(model), 250),
                 rejected(run, name, seasonal, 240, period=models.PERIOD),
@@ -80,7 +81,7 @@ def level(run: Run) -> None:
         yield from (row(name, model) for name, model in NULLS.items())
         yield ["all", *np.mean(rates, 0)]
 
-    common.table(["model", "N = 100", "N = 193", "250, gaps", "240, seasons"], rows())
+    common.table(["model", "N = 100", "191", "193", "250, gaps", "240, seasons"], rows())
 
 
 def power(run: Run) -> None:

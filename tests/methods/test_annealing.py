@@ -110,6 +110,7 @@ def test_reverse_mode_passes_a_cost_that_closes_over_a_parameter(key):
     assert jax.eval_shape(jax.grad(total), 1.0).shape == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("t", [T, T[::-1], T // 8], ids=["rising", "falling", "repeated"])
 @pytest.mark.parametrize(("weight", "gain"), [(0, 4), (1, 2)], ids=["published", "with steps"])
 def test_the_periodogram_misfit_falls_and_is_that_of_scipy(key, t, weight, gain):

@@ -313,6 +313,7 @@ def test_gradients_in_double_precision_at_a_prime_length(method, x64):
         assert all(np.isfinite(part).all() for part in both_modes(awkward))
 
 
+@pytest.mark.slow
 def test_lowers_for_accelerators_in_single_precision(method):
     x = method.data(EVEN)
     text = jax.export.export(jax.jit(method), platforms=["cuda", "tpu"])(KEY, x).mlir_module()

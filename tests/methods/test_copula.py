@@ -136,6 +136,7 @@ def test_ties_do_not_weaken_the_fitted_correlation(h):
     assert abs(np.mean(errors)) < 0.02
 
 
+@pytest.mark.slow
 def test_records_are_fresh_and_as_smooth_as_the_data(key):
     x = np.float32(np.exp(smooth(3) / 2))
     drawn = records(key, x)

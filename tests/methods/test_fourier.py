@@ -158,6 +158,7 @@ def test_remapped_variants_follow_their_smooth_twins(key, remapped, smooth):
     np.testing.assert_array_equal(remapped(key, x).argsort(), smooth(key, x).argsort())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["relative", "absolute"])
 def test_gradient_in_alpha(key, x64, mode):
     def f(alpha):
@@ -184,6 +185,7 @@ def test_tftd_carries_a_line_through(key):
     np.testing.assert_allclose(jsurr.tftd(key, x), line + jsurr.tfts(key, x - line), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_tftd_iaaft_beats_tftd_aaft_on_skewed_data():
     x = np.exp(red_noise(256) / 2) + np.arange(256) / 200
     iterated, once = many(jsurr.tftd_iaaft, x, 32), many(jsurr.tftd_aaft, x, 32)

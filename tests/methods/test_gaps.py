@@ -57,6 +57,7 @@ def test_values_gaps_and_memory_are_kept(key, pattern, h):
     assert abs(np.mean([correlation(s, x) for s in drawn])) < 0.12
 
 
+@pytest.mark.slow
 def test_masked_and_missing_entries_are_gaps(key):
     x = holed(ar1(1, 0.5), "scattered")
     masked = np.ma.array(np.nan_to_num(x, nan=1e9), mask=np.isnan(x))
@@ -74,6 +75,7 @@ def test_records_that_are_nearly_all_gaps(key, values):
         np.testing.assert_array_equal(np.sort(s), np.sort(x))
 
 
+@pytest.mark.slow
 def test_references_are_fresh_records_with_the_same_gaps(key):
     x = holed(np.exp(ar1(2, 0.9) / 2), "scattered")
     drawn = surrogates(key, x, gaps.gaussian_copula_with_gaps)

@@ -67,6 +67,7 @@ def test_iaaft_follows_a_plain_rendering_step_by_step(key, x64):
     np.testing.assert_allclose(exact, project(s, x), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_aaft_start_is_the_aaft_surrogate(key, x64):
     x = skewed(64)
     after_one = remap(project(np.asarray(jsurr.aaft(key, x)), x), x)
@@ -181,6 +182,7 @@ def test_siaaft_of_layers_follows_a_plain_rendering(key, x64):
     np.testing.assert_array_equal(ours, s)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ITERATIVE)
 @pytest.mark.parametrize("cap", [1, 7])
 def test_a_cap_is_reported_and_keeps_the_values(method, cap):
@@ -191,6 +193,7 @@ def test_a_cap_is_reported_and_keeps_the_values(method, cap):
     assert (s.sort() == np.sort(x)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ITERATIVE)
 def test_a_theoretical_spectrum(key, x64, method):
     values = np.random.default_rng(0).exponential(size=256)

@@ -75,6 +75,7 @@ def test_keep_rebuilds_the_data_by_degrees(key):
     np.testing.assert_array_equal(jsurr.iaawt(key, x, keep=1.0), x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [64, 75])
 def test_scattering_matches_its_definition_in_the_time_domain(n):
     x = np.exp(volatile(2, n) / 2).astype(float)

@@ -81,6 +81,7 @@ def test_pseudo_periodic_does_not_stick_at_the_end():
     assert (steps[s[:, :-1] == 18] <= -9).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("metric", "in_scipy"),
     [("chebyshev", "chebyshev"), ("euclidean", "euclidean"), ("manhattan", "cityblock")],
@@ -175,6 +176,7 @@ def test_pseudo_periodic_twin_jumps_to_a_twin_and_then_to_a_neighbour():
     assert_transitions(indices(x, s), twin_jumps(states, 0.08) @ neighbor_jumps(states, 0.03))
 
 
+@pytest.mark.slow
 def test_pseudo_periodic_twin_keeps_period_and_direction():
     s = many(jsurr.pseudo_periodic_twin, np.arange(41) % 4, 50)
     assert (np.diff(s) % 4 == 1).all()

@@ -110,6 +110,7 @@ def draw_wiaaft(x, **options):
     return jax.tree.map(lambda *leaves: np.stack(leaves), *pairs)
 
 
+@pytest.mark.slow
 def test_wiaaft_follows_the_local_mean():
     x = noise(1024).cumsum().astype(np.float32)
     surrogates, _ = draw_wiaaft(x)

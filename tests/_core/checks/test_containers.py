@@ -62,6 +62,7 @@ def test_a_disordered_index_draws_a_warning(rows, fault, mend, index):
     jsurr.match_ends(mend(x))
 
 
+@pytest.mark.slow
 def test_every_way_in_reads_the_index():
     backwards = pd.Series(SPOTS, DAYS)[::-1]
     many = jsurr.ensemble(KEY, SPOTS, jsurr.shuffle, 39)

@@ -86,6 +86,7 @@ def test_harmful_narrowing_warns_once_at_the_caller(key, x):
         np.testing.assert_array_equal(jsurr.shuffle(key, x, axis=0).sort(0), np.sort(x, 0))
 
 
+@pytest.mark.slow
 def test_types(key, either_width):
     default = np.float64 if either_width else np.float32
     for given, rearranged, smooth in [

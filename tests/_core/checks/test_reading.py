@@ -93,6 +93,7 @@ def test_every_call_that_reads_data_sees_a_code(call):
     warned("x has 6 outliers of -9999", call, x)
 
 
+@pytest.mark.slow
 def test_a_method_leads_from_a_code_to_a_gap():
     x = red(0)
     x[30:36] = np.nan

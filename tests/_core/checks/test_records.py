@@ -47,6 +47,7 @@ def test_a_seasonal_null_holds_its_level_under_a_shared_cycle(key):
     assert not any("share a cycle" in said(result) for result in results[:5])
 
 
+@pytest.mark.slow
 def test_shuffling_along_trials_warns_and_shuffle_trials_does_not(key):
     epochs = xr.DataArray(red(1, 12, 2, 64), dims=("trial", "channel", "time"))
     statistic = partial(correlation, axis=2, channel_axis=1)

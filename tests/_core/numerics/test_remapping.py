@@ -33,6 +33,7 @@ def test_the_histogram_gives_every_tied_value_its_exact_place(seed, noise, spike
     np.testing.assert_array_equal(rows, remapped(np.sort(x), y))
 
 
+@pytest.mark.slow
 def test_members_that_the_histogram_cannot_decide_are_sorted_and_idle_ones_kept():
     rng = np.random.default_rng(0)
     x = np.stack([rain(rng, 1, N)] * 3 + [rng.normal(size=(1, N)).astype("f4")])

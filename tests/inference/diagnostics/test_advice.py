@@ -41,6 +41,7 @@ def test_stacked_subjects_are_seen_and_other_memory_is_not():
         assert sum(bool(shared_steps(*pair(seed))) for seed in range(20)) <= 2, name
 
 
+@pytest.mark.slow
 def test_tests_of_pairs_warn_of_stacked_subjects_until_their_means_are_gone(key):
     a, b = red(0, 2, N) + np.repeat([[0, 4, 1, 5], [3, 0, 5, 1]], N // 4, 1)
     for test in (partial(jsurr.correlation_test, key, n=39), partial(jsurr.shift_test, radius=19)):
@@ -56,6 +57,7 @@ def test_a_bootstrap_is_no_null_for_the_mean_but_gives_its_interval(key):
     assert 0 < low < 1 < high
 
 
+@pytest.mark.slow
 def test_a_fitted_model_is_no_null_for_the_mean_either(key):
     test = partial(jsurr.surrogate_test, key, red(0) + 1, jsurr.red_noise, n=199)
     assert "red_noise reproduces this statistic" in said(test(jnp.mean))
@@ -66,6 +68,7 @@ def slope(x):
     return jnp.dot(x, jnp.linspace(-1, 1, len(x)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "options"), [(jsurr.red_noise, {}), (jsurr.ft, {"calibrate": True, "m": 2})]
 )
@@ -77,6 +80,7 @@ def test_a_trend_that_is_fitted_as_memory_draws_a_warning(key, method, options):
     assert "has a trend" not in said(test(scipy.signal.detrend(x)))
 
 
+@pytest.mark.slow
 def test_the_advised_trend_test_finds_that_trend(key):
     assert jsurr.trend_test(key, red(1) + np.linspace(0, 10, N)).pvalue <= 0.01
 
@@ -106,6 +110,7 @@ def test_ready_made_surrogates_are_not_told_to_raise_n():
     assert "never reject" not in said(jsurr.compare(red(0), red(1, 39, N), np.max))
 
 
+@pytest.mark.slow
 def test_a_correlation_is_given_remedies_that_it_takes(key):
     a = red(3) + np.exp(np.linspace(-20, 5, N))
     test = partial(jsurr.correlation_test, key, a, red(4), n=39)
@@ -117,6 +122,7 @@ def test_a_correlation_is_given_remedies_that_it_takes(key):
     assert "distributed unlike" not in said(test(method=jsurr.aaft))
 
 
+@pytest.mark.slow
 def test_a_table_is_sent_to_a_study_which_takes_it(key):
     table = red(5, 2, 96).T
     with pytest.raises(ValueError, match=r"jsurr.study\(key, x, jsurr.nonlinearity_test, axis=0"):

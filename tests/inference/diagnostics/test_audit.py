@@ -47,6 +47,7 @@ def test_sound_surrogates_pass(method):
     assert sum(not failed(ar1(seed), method, seed) for seed in range(30)) >= 27
 
 
+@pytest.mark.slow
 def test_each_fault_is_named():
     assert failed(ar1(0) ** 2, jsurr.aaft) == {"autocorrelation"}
     assert failed(ar1(0) ** 3, jsurr.iaaft) == {"autocorrelation"}
@@ -124,6 +125,7 @@ def test_measures_of_fields_match_plain_renderings():
     np.testing.assert_allclose(report.resemblance[:, 1], best)
 
 
+@pytest.mark.slow
 def test_the_faults_of_fields_are_named(key):
     def faults(x):
         many = [on_fields(jsurr.ft)(k, x) for k in jax.random.split(key, 40)]

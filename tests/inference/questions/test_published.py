@@ -11,6 +11,7 @@ import jsurr
 from jsurr import processes, stats
 
 
+@pytest.mark.slow
 def test_sunspots_reject_on_the_first_nonlinear_term_only(key):
     def statistic(x):
         rho = stats.volterra(x)

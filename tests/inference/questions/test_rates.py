@@ -59,6 +59,7 @@ def test_a_numpy_process_is_drawn_anew_for_each_test(key):
     assert set(study.pvalues) == {0.01, 1}
 
 
+@pytest.mark.slow
 def test_bad_studies(key):
     study = functools.partial(jsurr.rejection_rate, key, method=jsurr.shuffle, n_tests=20)
     with pytest.raises(TypeError, match="process must be a function"):

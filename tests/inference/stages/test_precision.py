@@ -26,6 +26,7 @@ STATISTICS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.integers(0, 999),
@@ -46,6 +47,7 @@ def test_a_statistic_agrees_with_plain_numpy(seed, dtype, scale, offset, contain
     np.testing.assert_allclose(result.null_distribution, null, 1e-4, 1e-2 * null.std())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", [*STATISTICS[:2], lambda s: jnp.mean(jnp.diff(s) ** 3)])
 def test_cubes_of_integers_do_not_overflow(statistic):
     result = jsurr.surrogate_test(KEY, SAW, jsurr.iaaft, statistic, n=199)
