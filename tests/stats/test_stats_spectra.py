@@ -104,7 +104,7 @@ def test_the_nino3_figures_of_torrence_and_compo():
 def test_gradients_match_differences(statistic, x, x64):
     total = jax.jit(jax.value_and_grad(lambda x: (statistic(x) ** 2).sum()))
     move = 1e-6 * np.random.default_rng(2).normal(size=x.shape)
-    difference = (total(x + move)[0] - total(x - move)[0]) / 2
+    difference = float(total(x + move)[0] - total(x - move)[0]) / 2
     assert (np.asarray(total(x)[1]) * move).sum() == pytest.approx(difference, rel=1e-5)
 
 
