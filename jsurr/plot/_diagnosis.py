@@ -8,7 +8,7 @@ import numpy as np
 from jsurr.inference.questions.nonlinear import verdicts
 from jsurr.inference.questions.nonlinear.diagnosis import EXPLANATIONS, Diagnosis
 from jsurr.inference.stages.result import SurrogateTestResult
-from jsurr.plot._drawing import DATA, MARK, SURROGATE, exactly, pyplot
+from jsurr.plot._drawing import DATA, MARK, SURROGATE, cautioned, exactly, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +19,10 @@ def diagnosis(result: Diagnosis, *, axes: "Sequence[Axes] | None" = None) -> lis
 
     A bar holds 95 % of the scores that the explanation gives. A score beyond the dashed line
     rejects it at 5 %, with allowance for all statistics of the panel.
+
+    A *shock* is what an autoregression fails to foretell. The rows on sizes ask whether large
+    shocks follow large ones. Those on curves, cubics and products ask whether such terms of the
+    last values, shocks or linear forecasts improve the forecast of the next value.
 
     Args:
         result: What `jsurr.diagnose` returned.
@@ -37,7 +41,7 @@ def diagnosis(result: Diagnosis, *, axes: "Sequence[Axes] | None" = None) -> lis
     result._require_one("plot.diagnosis")
     if axes is None:
         figure, grid = pyplot().subplots(2, 2, figsize=(11, 6.5), layout="constrained")
-        figure.suptitle(f"Verdict: {result.verdict}")
+        figure.suptitle(f"Verdict: {result.verdict}{cautioned(result)}")
         axes = list(grid.flat)
     panels = exactly(axes, len(EXPLANATIONS))
     for ax, (name, part) in zip(panels, result.parts.items(), strict=True):

@@ -7,6 +7,8 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from jsurr.inference.stages.result import SurrogateTestResult
+
 DATA, SURROGATE, MARK = "black", "#1f77b4", "#d62728"
 
 
@@ -53,3 +55,8 @@ def quantity(x: Any, otherwise: str) -> str:
     name = notes.get("long_name") or getattr(x, "name", None)
     name = name if isinstance(name, str) and name else otherwise
     return f"{name} ({notes['units']})" if notes.get("units") else name
+
+
+def cautioned(result: "SurrogateTestResult") -> str:
+    """What to add to a verdict in a figure, so that it does not travel without its warnings."""
+    return " (see the printed warnings)" if result.warnings else ""

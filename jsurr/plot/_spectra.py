@@ -12,7 +12,7 @@ from jsurr.inference.questions.spectral.results import (
     PeriodicResult,
     SpectrumTestResult,
 )
-from jsurr.plot._drawing import DATA, MARK, SURROGATE, axes_or_new
+from jsurr.plot._drawing import DATA, MARK, SURROGATE, axes_or_new, cautioned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,6 +125,7 @@ def _finish(ax: "Axes", result: FourierResult) -> "Axes":
     ax.set_xscale("log")
     ax.set_xlim(np.min(result.period), np.max(result.period))
     label_periods(ax.xaxis, result)
-    ax.set_title(f"corrected p = {result.overall_pvalue:.3g}", loc="right", fontsize="small")
+    verdict = f"corrected p = {result.overall_pvalue:.3g}{cautioned(result)}"
+    ax.set_title(verdict, loc="right", fontsize="small")
     ax.legend(fontsize="small")
     return ax

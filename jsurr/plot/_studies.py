@@ -56,15 +56,16 @@ def study(
     left_out = sum(reason is not None for reason in result.reasons)
     rule = f"{_CORRECTED[correction or result.correction]} ≤ {alpha:g} ({marked.sum()})"
     others = f"others ({len(result) - left_out - marked.sum()})"
-    others += f"; {left_out} not tested" * bool(left_out)
     size = 28 if len(result) <= 200 else 8
     ax.scatter(values[~marked], heights[~marked], size, "none", edgecolors=DATA, label=others)
     ax.scatter(values[marked], heights[marked], size, MARK, label=rule)
+    if left_out:
+        ax.scatter([], [], size, "none", label=f"not tested, and no dot ({left_out})")
     if column == "score":
         ax.axvline(0, color=SURROGATE, linewidth=0.8, zorder=0)
     ax.set(xlabel=_VALUES[column], xscale="log" if column == "pvalue" else "linear")
     # Above the axes, where it can hide no record.
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small", frameon=False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, fontsize="small", frameon=False)
     return ax
 
 

@@ -49,7 +49,8 @@ def synthesis(
     record = np.asarray(data.exact, float)
     made = np.asarray(Record.series(synthetic, several=several, name="synthetic").exact, float)
     cycle = cycles.of(period, labels, data.length, data.labels, 0)
-    unit = _unit(cycle, data.labels.times(0))
+    times = data.labels.times(0)
+    unit = _unit(cycle, times)
     if cycle.period == 1:
         stretch = max(len(record) // _STRETCHES, 2)
         cycle = Cycle(stretch)
@@ -69,6 +70,8 @@ def synthesis(
         _seasons(seasons, y, cycle, color, name)
         _returns(returns, y, cycle, color, name)
     seasons.set(title="Mean and 90 % band", xlabel=f"{unit} since the start, folded")
+    if unit == "years" and times is not None and times.dtype.kind == "M":
+        _name_months(seasons, times[0])
     returns.set(title="Greatest values", xlabel=f"return period ({unit})", xscale="log")
     for ax in (seasons, returns):
         ax.set_ylabel(quantity(x, "value"))
@@ -86,6 +89,15 @@ def _unit(cycle: Cycle, times: np.ndarray | None) -> str:
     return next((name for name, length in known.items() if abs(days / length - 1) < 0.02), "cycles")
 
 
+def _name_months(ax: "Axes", start: np.datetime64) -> None:
+    """Mark every other month on an axis of years since `start`."""
+    first = start.astype("M8[M]")
+    months = first + np.arange(int(first < start), 12, 2).astype("m8[M]")
+    at = (months - start) / np.timedelta64(1, "D") / 365.25
+    ax.set_xticks(at, [f"{month:%b}" for month in months.tolist()])
+    ax.set_xlabel("time of year")
+
+
 def _seasons(ax: "Axes", y: np.ndarray, cycle: Cycle, color: str, name: str) -> None:
     count = min(int(cycle.period), _MOST_BINS)
     present = np.flatnonzero(~np.isnan(y))
@@ -95,7 +107,8 @@ def _seasons(ax: "Axes", y: np.ndarray, cycle: Cycle, color: str, name: str) -> 
     at = [phases[chosen].mean() for chosen in members]
     groups = [y[present[chosen]] for chosen in members]
     low, high = np.transpose([np.quantile(group, [0.05, 0.95]) for group in groups])
-    ax.fill_between(at, low, high, color=color, alpha=0.15, linewidth=0)
+    ax.fill_between(at, low, high, color=color, alpha=0.1, linewidth=0)
+    ax.plot(at, np.transpose([low, high]), color=color, linewidth=0.6, linestyle=":")
     ax.plot(at, [group.mean() for group in groups], color=color, label=name)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from jsurr._core.checks import options
 from jsurr.inference.questions.trend.result import Series, TrendTestResult
 from jsurr.plot import _results
-from jsurr.plot._drawing import DATA, MARK, SURROGATE, axes_or_new
+from jsurr.plot._drawing import DATA, MARK, SURROGATE, axes_or_new, cautioned
 from jsurr.plot._results import Correction
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ def _line(ax: "Axes", result: TrendTestResult, series: Series, alpha: float) -> 
     level = float(series.level)
     slope = np.asarray(result.slope).item()
     pvalue = np.asarray(result.pvalue).item()
-    label = f"{slope:.3g} {result._slope_unit}, p = {pvalue:.3g}"
+    label = f"{slope:.3g} {result._slope_unit}, p = {pvalue:.3g}{cautioned(result)}"
     ax.plot(at, level + slope * offsets, color=MARK, label=label, zorder=3)
     low, high = (level + bound * offsets for bound in _bounds(result, alpha))
     label = f"{_interval(result, alpha)} of the slope"

@@ -6,7 +6,7 @@ import numpy as np
 
 from jsurr._core.checks import options
 from jsurr.inference.questions.spectral.maps import WaveletTestResult
-from jsurr.plot._drawing import DATA, axes_or_new
+from jsurr.plot._drawing import DATA, axes_or_new, cautioned
 from jsurr.plot._spectra import label_periods, require
 
 if TYPE_CHECKING:
@@ -69,8 +69,9 @@ def wavelet(result: WaveletTestResult, *, alpha: float = 0.05, ax: "Axes | None"
     if time.dtype.kind == "M":
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     rule = f"outlined: patches with p ≤ {alpha:g} (least p = {result.overall_pvalue:.3g})"
+    rule += cautioned(result)
     if result.phase is not None:
-        rule += "\n→ in phase   ↑ a leads by 90°   ← opposed   ↓ b leads by 90°"
+        rule += "\n→ in phase   ← opposed   ↑ the first leads by 90°   ↓ the second"
     ax.set_title(rule, loc="right", fontsize="small")
     return ax
 

@@ -27,6 +27,12 @@ def test_the_line_has_the_slope_and_passes_through_the_mean(ax):
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("date", "T")
 
 
+def test_the_legend_points_to_a_warning(ax):
+    result = jsurr.trend_test(KEY, NOISE[0] + 9 * (np.arange(60) % 6), n=199)
+    legend = jsurr.plot.trend(result, ax=ax).get_legend()
+    assert "see the printed warnings" in legend.get_texts()[0].get_text()
+
+
 @pytest.mark.parametrize("shape", [(400,), (20, 20)])
 def test_just_the_cells_with_a_trend_are_marked(ax, shape):
     x = NOISE + np.outer(np.arange(400) < 3, np.arange(60))

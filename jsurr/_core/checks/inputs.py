@@ -205,7 +205,7 @@ def _to_numpy(x: Any, name: str) -> tuple[np.ndarray, str]:
             index = first_index(other)
             raise ValueError(
                 f"{name} has the non-numeric entry {array[index]!r} at index {index}. Leave out "
-                "any column of text or dates."
+                'any column of text or dates, or pick the column of values, as in table["value"].'
             )
         array = np.array(array.tolist())
         array = array.astype(np.float64) if array.dtype == object else array

@@ -59,8 +59,9 @@ def fault(labels: Labels, axis: int, name: str = "x", *, uneven: bool = False) -
         return None
     return (
         f"{subject} is uneven: the step to {at(odd)} is {ratio[odd][0]:.3g} times the usual one, "
-        "yet all steps count as equal, which closes any gaps. Put missing rows back as NaN and "
-        "use jsurr.with_gaps, or use jsurr.red_noise or jsurr.lomb_scargle, which read the times. "
+        "yet all steps count as equal, which closes any gaps. Put missing rows back as NaN, as "
+        "asfreq does in pandas; a method then needs jsurr.with_gaps. The methods jsurr.red_noise "
+        "and jsurr.lomb_scargle read uneven times. "
         f"If the steps are as you mean them, pass {name}.to_numpy()."
     )
 

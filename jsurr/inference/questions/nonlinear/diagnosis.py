@@ -46,6 +46,7 @@ EXPLANATIONS = {
         'shocks="signs".',
     ),
 }
+SEASONS = "Each season was allowed a mean and a variance of its own."
 _NONLINEAR = Explanation(
     "",
     "All four are rejected: the past foretells the next value better than a linear filter can.",
@@ -66,8 +67,9 @@ class Diagnosis(SurrogateTestResult):
     """The outcome of `diagnose`: a p-value for each explanation, and the first that survives.
 
     `pvalue` is the greatest of the four. It is the p-value of "none of them holds", and needs no
-    correction. `statistic` and `null_distribution` are the highest scores in the test that gave it.
-    `to_frame` has a row for each explanation.
+    correction. `statistic` and `null_distribution` are the highest scores in the test that gave it,
+    or if several did, in the one with the weakest evidence. `to_frame` has a row for each
+    explanation.
     """
 
     _parts: tuple[SurrogateTestResult, ...] = ()
@@ -120,8 +122,14 @@ class Diagnosis(SurrogateTestResult):
             outcome = "rejected" if verdicts.rejects(p) else "not rejected"
             lines.append(f"  {name:<14}{EXPLANATIONS[name].claim:<39}{p:>7.3g}  {outcome}")
         lines.append(paragraph(f"{self.verdict}. {self._finding()}", "Verdict: "))
-        lines.append(paragraph(_VERDICTS[self.verdict].advice, "Next: "))
+        lines.append(paragraph(self._advice(), "Next: "))
         return [*lines, *(paragraph(w, "Caution: ") for w in self.warnings)]
+
+    def _advice(self) -> str:
+        advice = _VERDICTS[self.verdict].advice
+        if SEASONS in self._setting and self.verdict in EXPLANATIONS:
+            advice += " First bring each season to mean 0 and variance 1."
+        return advice
 
     def _finding(self) -> str:
         finding = _VERDICTS[self.verdict].finding

@@ -13,17 +13,18 @@ from jsurr._core.checks import options
 from jsurr._core.checks.inputs import Array, ArrayLike
 from jsurr._core.checks.options import Real
 from jsurr.inference.questions.nonlinear import battery, cautions, regression, rivals, verdicts
-from jsurr.inference.questions.nonlinear.diagnosis import EXPLANATIONS, Diagnosis
+from jsurr.inference.questions.nonlinear.diagnosis import EXPLANATIONS, SEASONS, Diagnosis
 from jsurr.inference.questions.nonlinear.reading import Series
 from jsurr.inference.stages.plan import Plan, Wording
+from jsurr.inference.stages.result import SurrogateTestResult
 from jsurr.inference.stages.scores import judge
 
 _WORDING = Wording(
     "four explanations of a series",
-    "at least one of them holds",
+    "the series is independent noise, or rescaled linear Gaussian noise, or a linear filter of "
+    "independent shocks, or has a linear mean with a changing variance",
     sources=("Hansen (1996)", "Gonçalves and Kilian (2004)"),
 )
-_SEASONS = "Each season was allowed a mean and a variance of its own."
 
 
 def diagnose(
@@ -78,7 +79,7 @@ def diagnose(
         diagnose,
         key,
         series.record,
-        replace(_WORDING, details=(_SEASONS,) * series.seasonal),
+        replace(_WORDING, details=(SEASONS,) * series.seasonal),
         n=n,
         elements=battery.elements(series) + 2 * sum(map(len, rivals.NAMES.values())),
         mesh=mesh,
@@ -101,11 +102,20 @@ def diagnose(
         if has_memory and not_linear:
             yield from cautions.misfit(series, np.asarray(linear.references))
 
-    xp = jnp if options.is_traced(tables) else np
-    likeliest = xp.argmax(xp.stack([part.familywise_pvalue.min() for part in parts]))
-    highest = xp.stack([tables[name].max(1) for name in EXPLANATIONS])
-    scores = verdicts.of_rows(highest[likeliest], calibrated=False)
+    scores = verdicts.of_rows(_of_likeliest(tables, parts), calibrated=False)
     return plan.report(scores, judge(scores, "greater"), Diagnosis, cautions=reasons, _parts=parts)
+
+
+def _of_likeliest(tables: dict[str, Array], parts: tuple[SurrogateTestResult, ...]) -> Array:
+    """The highest score of each row, for the explanation with the greatest p-value.
+
+    Of those that tie, as all do on strong nonlinearity, it is the one that the data is nearest to.
+    """
+    xp = jnp if options.is_traced(tables) else np
+    pvalues = xp.stack([part.familywise_pvalue.min() for part in parts])
+    highest = xp.stack([tables[name].max(1) for name in EXPLANATIONS], 1)
+    distance = battery.standard(highest)[0]
+    return highest[:, xp.argmin(xp.where(pvalues == pvalues.max(), distance, np.inf))]
 
 
 def _about(plan: Plan, name: str) -> Plan:

@@ -23,8 +23,9 @@ from jsurr.inference.questions.spectral.timeline import FEWEST_SAMPLES
 from jsurr.inference.stages.plan import Plan, Wording
 
 _CYCLE_REMEDY = (
-    "That matters if the cycle lasts throughout, and not if it is a passing burst. If it is not to "
-    'count, pass its length in samples as period=, or labels="month" for data with dates.'
+    "Ignore this for a passing burst, whose patch in a wavelet map ends within the record. For a "
+    "steady cycle that is not to count, pass its length in samples as period=; for the year in "
+    'data with dates, labels="month" serves too.'
 )
 
 

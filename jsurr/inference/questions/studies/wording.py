@@ -147,6 +147,10 @@ def _table(study: "StudyResult", shown: Sequence[int]) -> list[str]:
     if any("verdict" in row for row in cells):
         columns["verdict"] = [row.get("verdict", "") for row in cells]
         del columns["statistic"]
+    elif all("slope" in row for row in cells):
+        slopes = [f"{row['slope']:.3g}" for row in cells]
+        columns = {"length": columns.pop("length"), "slope": slopes, **columns}
+        del columns["statistic"]
     lines = [""] * (len(shown) + 1)
     for heading, column in columns.items():
         if set(column) <= {"nan", "0"} and heading not in ("p", "corrected p"):

@@ -238,10 +238,13 @@ def _wandering(line: Line, long_memory: Array, comparison: Comparison) -> Iterat
     if np.size(long_memory) == 1:
         if long_memory.any():
             ratio = abs(line.slope[0]) / line.wandering_error[0]
-            verdict = "enough" if ratio >= _BEYOND_WANDERING else "too few"
+            verdict = "would still stand out"
+            if ratio < _BEYOND_WANDERING:
+                verdict = "could be chance, so report any trend as doubtful"
             yield (
-                f"The noise about the line may be a random walk or have long memory. {_RISK} Under "
-                f"it the slope is {ratio:.1f} standard errors, {verdict} to show a trend."
+                "The record cannot rule out that the noise about the line is a random walk or has "
+                f"long memory. {_RISK} With such noise the slope is {ratio:.1f} standard errors "
+                f"and {verdict}."
             )
         return
     significant = comparison.pvalue <= 0.05

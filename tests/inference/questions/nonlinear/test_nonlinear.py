@@ -120,8 +120,22 @@ def test_a_season_draws_a_caution_whose_remedy_works():
     assert sum(result.verdict == "independent" for result in declared) >= 8
     (labelled,) = results(jsurr.diagnose, model, 1, labels=np.arange(384) % 12)
     assert labelled.pvalues == declared[0].pvalues
+    assert "each season to mean 0" in words(labelled)
     with pytest.warns(UserWarning, match="only about 4 samples"):
         results(jsurr.nonlinearity_test, model, 1, period=96)
+
+
+def test_among_tied_explanations_the_statistic_is_that_of_the_weakest_evidence():
+    result = jsurr.diagnose(KEY, SPOTS, n=39)
+    assert len(set(map(float, result.pvalues.values()))) == 1
+
+    def distance(part):
+        null = part.null_distribution.max(1)
+        return (part.statistic.max() - null.mean()) / null.std()
+
+    weakest = min(result.parts.values(), key=distance)
+    assert weakest is not result.parts["independent"]
+    assert result.statistic == weakest.statistic.max()
 
 
 def test_a_study_tabulates_the_verdicts():
