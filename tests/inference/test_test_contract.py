@@ -291,3 +291,14 @@ def test_a_test_runs_under_vmap(call):
     assert first.overall_pvalue == pytest.approx(clean(call).overall_pvalue, abs=0.101)
     with pytest.raises(TypeError, match="holds several"):
         stacked.to_frame()
+
+
+@pytest.mark.slow
+def test_a_mesh_gives_the_same_null_distribution(call):
+    call.takes("mesh")
+    if call.slot == "b":
+        pytest.skip("the same program as for a")
+    spread = call(X, mesh=jax.make_mesh((4,), ("members",)))
+    alone = clean(call)
+    np.testing.assert_allclose(spread.null_distribution, alone.null_distribution, 1e-3, 1e-4)
+    assert spread.overall_pvalue == alone.overall_pvalue
